@@ -1,0 +1,88 @@
+"""Exact backtests of systematic stock portfolios under proportional transaction costs.
+
+The names in `__all__` are the public interface. Every submodule but `tcx.plot` is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from tcx.errors import TcxError, TcxWarning
+from tcx.version import __version__
+
+if TYPE_CHECKING:
+    from tcx import plot
+    from tcx.analysis.attribution import attribution
+    from tcx.analysis.break_even import break_even
+    from tcx.analysis.significance import significance
+    from tcx.configs.grids import grid
+    from tcx.configs.strategies import Strategy
+    from tcx.engine.solver import solve_c
+    from tcx.market.store import open_market
+    from tcx.market.synthetic import synthetic_market
+    from tcx.readers.ingestion import add_yields, ingest
+    from tcx.reports.pages import report
+    from tcx.reports.studies import study
+    from tcx.results.cubes import cube
+    from tcx.results.files import export, open_results
+    from tcx.results.summaries import summary
+    from tcx.sweeps.backtests import backtest
+    from tcx.sweeps.runs import sweep
+
+# Loaded on first use, so that `tcx --help` needs no numerical stack.
+_HOMES = {
+    "Strategy": "configs.strategies",
+    "add_yields": "readers.ingestion",
+    "attribution": "analysis.attribution",
+    "backtest": "sweeps.backtests",
+    "break_even": "analysis.break_even",
+    "cube": "results.cubes",
+    "export": "results.files",
+    "grid": "configs.grids",
+    "ingest": "readers.ingestion",
+    "open_market": "market.store",
+    "open_results": "results.files",
+    "report": "reports.pages",
+    "significance": "analysis.significance",
+    "solve_c": "engine.solver",
+    "study": "reports.studies",
+    "summary": "results.summaries",
+    "sweep": "sweeps.runs",
+    "synthetic_market": "market.synthetic",
+}
+
+__all__ = [
+    "Strategy",
+    "TcxError",
+    "TcxWarning",
+    "__version__",
+    "add_yields",
+    "attribution",
+    "backtest",
+    "break_even",
+    "cube",
+    "export",
+    "grid",
+    "ingest",
+    "open_market",
+    "open_results",
+    "plot",
+    "report",
+    "significance",
+    "solve_c",
+    "study",
+    "summary",
+    "sweep",
+    "synthetic_market",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("tcx.plot")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tcx' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"tcx.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Questions asked of backtests: break-even rates, attribution and significance."""

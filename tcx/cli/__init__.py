@@ -1,0 +1,45 @@
+"""The `tcx` command. Its modules import the numerical stack only inside a command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from tcx.cli import markets, reports, sweeps
+from tcx.errors import TcxError
+from tcx.version import __version__
+
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="tcx",
+        description="What a systematic stock portfolio earns after transaction costs.",
+        epilog="Start with: tcx study -o study. Each command has its own --help.",
+    )
+    parser.add_argument("--version", action="version", version=f"tcx {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for group in (markets, sweeps, reports):
+        group.register(commands)
+    options = parser.parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            options.run(options)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as `head`, has left. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (TcxError, OSError) as error:
+        print(f"tcx: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("tcx: interrupted. The same command resumes a sweep.", file=sys.stderr)
+        return INTERRUPTED
+    return 0
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    print(f"tcx: warning: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""What to run: strategies, axes, grids and selection along `config`."""

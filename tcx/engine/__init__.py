@@ -1,0 +1,1 @@
+"""A market and a block of configurations to daily results."""

@@ -1,0 +1,1 @@
+"""The market Dataset: its schema, its store and a synthetic stand-in."""

@@ -1,0 +1,55 @@
+"""Progress bars and notices, on standard error."""
+
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+QUIET_SECONDS = 1.0
+
+
+def wanted(progress: bool | None) -> bool:
+    """Resolve a `progress` argument: None means in a terminal or a notebook."""
+    if progress is None:
+        return sys.stderr.isatty() or "ipykernel" in sys.modules
+    return progress
+
+
+class _Silent:
+    def update(self, count: float = 1) -> None:
+        """Show nothing. Even a disabled tqdm starts a thread and takes a lock."""
+
+    def __enter__(self) -> "_Silent":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        return None
+
+
+def progress_bar(description: str, *, total: float | None, unit: str, progress: bool | None) -> Any:
+    """A context manager with `update(count)` that shows a bar once the work proves long."""
+    if not wanted(progress):
+        return _Silent()
+    # A log file keeps every redraw, so it gets few.
+    interval = 0.1 if wanted(None) else 5.0
+    return tqdm(
+        desc=description, total=total, unit=f" {unit}", delay=QUIET_SECONDS, mininterval=interval
+    )
+
+
+def notify(message: str, *, progress: bool | None) -> None:
+    """Print one line about the work in hand."""
+    if wanted(progress):
+        print(message, file=sys.stderr, flush=True)
+
+
+def format_bytes(size: float) -> str:
+    """
+    >>> format_bytes(8_860_000_000)
+    '8.9 GB'
+    """
+    for unit in ("B", "kB", "MB", "GB"):
+        if size < 1000:
+            return f"{size:.1f} {unit}"
+        size /= 1000
+    return f"{size:,.1f} TB"

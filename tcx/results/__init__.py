@@ -1,0 +1,1 @@
+"""Results as Datasets: schema, statistics, stores, files and tables."""

@@ -1,0 +1,1 @@
+"""Blocks of configurations spread over threads or a cluster."""
