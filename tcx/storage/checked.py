@@ -1,0 +1,126 @@
+"""Zarr stores in which a missing or damaged chunk is an error, never NaN."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any, Self
+
+import google_crc32c
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.abc.store import Store
+from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import WrapperStore
+
+from tcx.errors import StoreError, TcxError
+from tcx.storage.locations import ROOT, Location
+
+# What a reader without tcx gets for a missing chunk. Unlike NaN it is never valid data.
+UNWRITTEN = np.inf
+
+_CHUNK_KEY = re.compile(r"(?P<variable>[^/]+)/c(/\d+)+")
+
+
+class CheckedStore(WrapperStore):
+    """Requires every chunk of the `guarded` arrays to be present and to match its checksum."""
+
+    def __init__(self, store: Store, guarded: frozenset[str], name: str, advice: str) -> None:
+        super().__init__(store)
+        self.guarded, self.name, self.advice = guarded, name, advice
+
+    def _with_store(self, store: Store) -> Self:
+        return type(self)(store, self.guarded, self.name, self.advice)
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        stored = await self._store.get(key, prototype, byte_range)
+        chunk = _CHUNK_KEY.fullmatch(key)
+        if chunk and chunk["variable"] in self.guarded and byte_range is None:
+            if stored is None:
+                raise StoreError(f"{self.name} is missing the chunk {key}. {self.advice}")
+            # The codec checks this too, but its error names neither store nor chunk.
+            data = stored.as_numpy_array()
+            if google_crc32c.value(data[:-4]).to_bytes(4, "little") != data[-4:].tobytes():
+                raise StoreError(f"{self.name} has a damaged chunk, {key}. {self.advice}")
+        return stored
+
+
+def open_checked(location: Location, *, advice: str, consolidated: bool) -> xr.Dataset:
+    """Open a store without reading its data and without Dask. `advice` ends any damage report."""
+    root = location.root_metadata() or {}
+    listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+    arrays = {name: node for name, node in listed.items() if node["node_type"] == "array"}
+    guarded = frozenset(
+        name for name, node in arrays.items() if node["codecs"][-1]["name"] == "crc32c"
+    )
+    store = CheckedStore(location.zarr_store(read_only=True), guarded, str(location), advice)
+    try:
+        dataset = xr.open_dataset(
+            store,  # type: ignore[arg-type]
+            engine="zarr",
+            consolidated=consolidated and bool(listed),
+            cache=False,
+        )
+    except TcxError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        if not root:
+            raise StoreError(f"There is no Zarr store at {location}.") from error
+        raise StoreError(f"{location} cannot be opened: {error}. {advice}") from error
+    if lost := sorted(arrays.keys() - dataset.variables.keys()):
+        raise StoreError(f"{location} is missing {lost[0]}/{ROOT}. {advice}")
+    return dataset
+
+
+def encoding(variable: xr.Variable, chunks: Mapping[Any, int]) -> dict[str, Any]:
+    """Zarr encoding with a checksum. LZ4 reads about twice as fast as the default codec."""
+    result: dict[str, Any] = {
+        "chunks": tuple(chunks.get(dim, max(size, 1)) for dim, size in variable.sizes.items()),
+        "compressors": (BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()),
+    }
+    if variable.dtype.kind == "f":
+        result["fill_value"] = UNWRITTEN
+    return result
+
+
+def write_skeleton(
+    dataset: xr.Dataset,
+    store: Store,
+    *,
+    chunks: Mapping[Any, int],
+    empty: Mapping[str, Mapping[str, Any]],
+    dims: tuple[str, str],
+) -> zarr.Group:
+    """Write `dataset`, and create the float arrays named in `empty`, with their attributes."""
+    dataset = dataset.drop_encoding()
+    encodings = {name: encoding(var, chunks) for name, var in dataset.variables.items()}
+    dataset.to_zarr(
+        store, encoding=encodings, consolidated=False, write_empty_chunks=True, zarr_format=3
+    )
+    group = zarr.open_group(store, mode="r+", use_consolidated=False)
+    shape = tuple(dataset.sizes[dim] for dim in dims)
+    settings = encoding(xr.Variable(dims, np.broadcast_to(0.0, shape)), chunks)
+    for name, attributes in empty.items():
+        group.create_array(
+            name,
+            shape=shape,
+            dtype="float64",
+            dimension_names=dims,
+            attributes=dict(attributes),
+            **settings,
+        )
+    return group
+
+
+def writable(group: zarr.Group, name: str) -> zarr.Array:
+    """An array that stores every chunk without first comparing it with the fill value."""
+    array = group[name]
+    assert isinstance(array, zarr.Array)
+    return array.with_config({"write_empty_chunks": True})
+
+
+def consolidate(store: Store) -> None:
+    """List all arrays in the root document. Without it, plain `xarray.open_zarr` warns."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        zarr.consolidate_metadata(store)
