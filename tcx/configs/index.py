@@ -1,0 +1,214 @@
+"""An xarray index over all axes along `config`, so that `.sel` takes any mix of them."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from xarray.core.indexing import IndexSelResult
+
+from tcx.configs.axes import AXES, DIGITS, FREQUENCIES, number
+from tcx.configs.strategies import Strategy
+from tcx.errors import ConfigError, ResultsError, SelectionError
+
+DIM = "config"
+MOST_LISTED = 20
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+
+
+class ConfigIndex(xr.Index):
+    """Holds the label of each configuration, its axes and, in a grid, the user's strategies."""
+
+    def __init__(
+        self,
+        columns: Mapping[Hashable, np.ndarray],
+        strategies: Mapping[str, Strategy] | None = None,
+        dim: Hashable = DIM,
+    ) -> None:
+        self.columns = dict(columns)
+        self.strategies = dict(strategies or {})
+        self.dim = dim
+
+    @classmethod
+    def from_variables(cls, variables: Mapping[Any, xr.Variable], *, options: Any) -> Self:
+        return cls({name: _column(name, variable.values) for name, variable in variables.items()})
+
+    def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> Any:
+        created = {}
+        for name, values in self.columns.items():
+            attrs = variables[name].attrs if variables and name in variables else _attrs(name)
+            # The fast path keeps pandas from turning text into an extension array.
+            created[name] = xr.Variable((self.dim,), values, attrs, fastpath=True)
+        return created
+
+    def to_pandas_index(self) -> pd.Index:
+        return pd.Index(self.columns[self.dim], name=self.dim)
+
+    def _take(self, positions: Any) -> Self:
+        columns = {name: values[positions] for name, values in self.columns.items()}
+        return type(self)(columns, self.strategies, self.dim)
+
+    def isel(self, indexers: Mapping[Any, Any]) -> Self | None:
+        indexer = indexers[self.dim]
+        if isinstance(indexer, xr.Variable):
+            if indexer.dims != (self.dim,):
+                return None
+            indexer = indexer.values
+        if not isinstance(indexer, slice) and np.ndim(indexer) == 0:
+            return None
+        return self._take(indexer)
+
+    def roll(self, shifts: Mapping[Any, int]) -> Self:
+        return self._take(np.roll(np.arange(len(self.columns[self.dim])), shifts[self.dim]))
+
+    def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Hashable]) -> Self:
+        columns = {name_dict.get(name, name): values for name, values in self.columns.items()}
+        return type(self)(columns, self.strategies, dims_dict.get(self.dim, self.dim))
+
+    def _copy(self, deep: bool = True, memo: Any = None) -> Self:
+        return self._take(np.arange(len(self.columns[self.dim])) if deep else slice(None))
+
+    @classmethod
+    def concat(
+        cls,
+        indexes: Sequence[Self],
+        dim: Hashable,
+        positions: Iterable[Iterable[int]] | None = None,
+    ) -> Self:
+        columns = {
+            name: np.concatenate([index.columns[name] for index in indexes])
+            for name in indexes[0].columns
+        }
+        strategies = by_name(rule for index in indexes for rule in index.strategies.values())
+        joined = cls(columns, strategies, dim)
+        if positions is None:
+            return joined
+        return joined._take(np.argsort([at for group in positions for at in group]))
+
+    def equals(self, other: xr.Index, *, exclude: Any = None) -> bool:
+        return isinstance(other, ConfigIndex) and np.array_equal(
+            self.columns[self.dim], other.columns[other.dim]
+        )
+
+    def join(self, other: Self, how: str = "inner") -> Self:
+        mine, theirs = self.to_pandas_index(), other.to_pandas_index()
+        if how == "outer":
+            return self.concat([self, other._take(~theirs.isin(mine))], self.dim)
+        shared = mine.isin(theirs)
+        if len(mine) and len(theirs) and not shared.any():
+            raise ResultsError(
+                f"These results share no configuration ({mine[0]!r} against {theirs[0]!r}), so "
+                "combining them would leave nothing. To compare along an axis, make it a "
+                "dimension with tcx.cube first."
+            )
+        return self._take(shared)
+
+    def reindex_like(self, other: Self) -> dict[Hashable, Any]:
+        return {self.dim: self.to_pandas_index().get_indexer(other.to_pandas_index())}
+
+    def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
+        if method is not None or tolerance is not None:
+            raise ConfigError("Selection along config takes no method or tolerance.")
+        positions = np.arange(len(self.columns[self.dim]))
+        applied: list[str] = []
+        for name, label in labels.items():
+            values = self.columns[name][positions]
+            if isinstance(label, slice):
+                wanted = [label]
+            elif np.asarray(label).dtype == bool:
+                positions = positions[np.asarray(label)[positions]]
+                continue
+            else:
+                wanted = list(np.ravel(np.asarray(label, dtype=object)))
+            found = [np.flatnonzero(_matches(name, values, each)) for each in wanted]
+            for each, matched in zip(wanted, found, strict=True):
+                if not matched.size:
+                    raise SelectionError(_no_match(name, each, values, applied))
+            chosen = np.concatenate([np.arange(0), *found])
+            # Whole labels come back in the order asked for. Axes filter and keep the order.
+            positions = positions[chosen if name == self.dim else np.unique(chosen)]
+            applied.append(f"{name}={label}")
+        single = all(not isinstance(x, slice) and np.ndim(x) == 0 for x in labels.values())
+        return IndexSelResult(
+            {self.dim: positions[0] if single and len(positions) == 1 else positions}
+        )
+
+    def _repr_inline_(self, max_width: int) -> str:
+        return "ConfigIndex"
+
+
+def by_name(strategies: Iterable[Strategy]) -> dict[str, Strategy]:
+    named: dict[str, Strategy] = {}
+    for strategy in strategies:
+        if named.setdefault(strategy.name, strategy) is not strategy:
+            raise ConfigError(f"Two different strategies are both named {strategy.name!r}.")
+    return named
+
+
+def indexed(labelled: Labelled) -> Labelled:
+    """Put the axes along `config` under one ConfigIndex, as after reading a file."""
+    if DIM not in labelled.dims or isinstance(labelled.xindexes.get(DIM), ConfigIndex):
+        return labelled
+    names = [n for n in (DIM, *AXES) if n in labelled.coords and labelled[n].dims == (DIM,)]
+    if DIM not in names:
+        return labelled
+    index = ConfigIndex.from_variables({n: labelled[n].variable for n in names}, options={})
+    return labelled.drop_vars(names).assign_coords(xr.Coordinates.from_xindex(index))
+
+
+def _column(name: Hashable, values: np.ndarray) -> np.ndarray:
+    is_text = name == DIM or (name in AXES and AXES[str(name)].dtype is str)
+    return np.asarray(values, dtype=object) if is_text else np.asarray(values)
+
+
+def _attrs(name: Hashable) -> dict[str, str]:
+    description = AXES[str(name)].description if name in AXES else "configuration"
+    is_number = name in AXES and AXES[str(name)].dtype is not str
+    return {"long_name": description, **({"units": "1"} if is_number else {})}
+
+
+def _matches(name: Hashable, values: np.ndarray, label: Any) -> np.ndarray:
+    if isinstance(label, slice):
+        return _in_slice(name, values, label)
+    if values.dtype == object:
+        label = label.name if isinstance(label, Strategy) else label
+        return values == (AXES["extra_cost"].default if label is None else label)
+    target = _as_number(name, label)
+    # The absolute part lets 0.1 + 0.2 - 0.3 find 0.
+    return np.isclose(values, target, rtol=10.0**-DIGITS, atol=1e-16, equal_nan=True)
+
+
+def _in_slice(name: Hashable, values: np.ndarray, bounds: slice) -> np.ndarray:
+    """Both ends are included. Frequencies run from fine to coarse, other text alphabetically."""
+    if bounds.step is not None:
+        raise ConfigError(f"A slice of {name} takes no step.")
+    inside = np.ones(len(values), dtype=bool)
+    for bound, beyond in ((bounds.start, np.greater), (bounds.stop, np.less)):
+        if bound is None:
+            continue
+        if name in ("trade", "renew"):
+            rank = list(FREQUENCIES).index
+            passed = beyond([rank(v) for v in values], rank(AXES[str(name)].parse(bound)))
+        else:
+            passed = beyond(values, bound if values.dtype == object else _as_number(name, bound))
+        inside &= passed | _matches(name, values, bound)
+    return inside
+
+
+def _as_number(name: Hashable, label: Any) -> float:
+    try:
+        return np.nan if label is None else number(label)
+    except (ValueError, TypeError, ArithmeticError):
+        raise SelectionError(f"{name} is selected by a number, not by {label!r}.") from None
+
+
+def _no_match(name: Hashable, label: Any, values: np.ndarray, applied: list[str]) -> str:
+    present = [str(value) for value in pd.unique(values)]
+    more = f" and {len(present) - MOST_LISTED} more" if len(present) > MOST_LISTED else ""
+    among = f" with {', '.join(applied)}" if applied else ""
+    return (
+        f"No configuration has {name}={label}{among}. "
+        f"Values of {name} present: {', '.join(present[:MOST_LISTED])}{more}."
+    )
