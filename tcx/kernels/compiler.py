@@ -1,31 +1,54 @@
 """The Numba settings of every kernel.
 
-Kernels are serial and release the GIL, which leaves threads to Dask.
+Kernels are serial and release the GIL, which leaves threads to Dask. Each has one signature,
+taken from its annotations: processes that fill Numba's disk cache at the same moment can mix up
+the signatures of a function, and with only one there is nothing to mix up.
 """
 
+import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, get_args
 
 import numba
+import numpy as np
+from numba import types
+
+# Inputs are typed read-only, which accepts writable arrays too.
+Vector = Annotated[np.ndarray, types.Array(types.float64, 1, "C", readonly=True)]
+Matrix = Annotated[np.ndarray, types.Array(types.float64, 2, "C", readonly=True)]
+StridedMatrix = Annotated[np.ndarray, types.Array(types.float64, 2, "A", readonly=True)]
+Flags = Annotated[np.ndarray, types.Array(types.boolean, 1, "C", readonly=True)]
+Positions = Annotated[np.ndarray, types.Array(types.int64, 1, "C", readonly=True)]
+Table = Annotated[np.ndarray, types.Array(types.int32, 2, "C", readonly=True)]
+OutVector = Annotated[np.ndarray, types.float64[::1]]
+OutMatrix = Annotated[np.ndarray, types.float64[:, ::1]]
+OutTable = Annotated[np.ndarray, types.int32[:, ::1]]
+
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_SETTINGS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile with strict floating-point semantics."""
-    return _compile(function, fastmath=False)
+    """Compile a function that Python calls, with strict floating-point semantics."""
+    annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
+    if np.ndarray in annotations:
+        return numba.njit(cache=True, **_SETTINGS)(function)
+    signature = tuple(_SCALARS.get(each) or get_args(each)[1] for each in annotations)
+    try:
+        return numba.njit(signature, cache=True, **_SETTINGS)(function)
+    except Exception:
+        # The cache is read-only, full or damaged. A fault in the kernel itself raises again.
+        return numba.njit(signature, **_SETTINGS)(function)
 
 
-def summing_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a loop whose sums may be reordered, which lets it use vector instructions.
+def step(function: Callable[..., Any]) -> Any:
+    """Compile a part of a kernel. It stays in the kernel's file, which is all the cache watches."""
+    return numba.njit(fastmath=False, forceinline=True, **_SETTINGS)(function)
+
+
+def summing_step(function: Callable[..., Any]) -> Any:
+    """A `step` whose sums may be reordered, which lets it use vector instructions.
 
     NaN and infinity keep their meaning, unlike under full `fastmath`.
     """
-    return _compile(function, fastmath={"reassoc", "nsz"})
-
-
-def _compile(function: Callable[..., Any], *, fastmath: bool | set[str]) -> Any:
-    settings = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
-    try:
-        return numba.njit(cache=True, **settings)(function)
-    except RuntimeError:
-        # Neither the install folder nor the user's cache folder is writable.
-        return numba.njit(**settings)(function)
+    return numba.njit(fastmath={"reassoc", "nsz"}, forceinline=True, **_SETTINGS)(function)

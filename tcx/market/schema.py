@@ -12,6 +12,8 @@ import xarray as xr
 from tcx.errors import MarketError
 
 DIMS = ("date", "stock")
+# What datetime64[ns] can hold, in whole years.
+EARLIEST, LATEST = np.datetime64("1678-01-01"), np.datetime64("2261-12-31")
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,9 @@ def check_market(market: xr.Dataset) -> None:
             raise MarketError(f"The market is empty: it has no {dim}s.")
     _check_dates(market.variables["date"].values)
     _check_stocks(market.variables["stock"].to_index())
+    if "rf" in market.variables and (infinite := np.isinf(market.variables["rf"].values)).any():
+        date = market.variables["date"].values[infinite.argmax()]
+        raise MarketError(f"The market's rf is infinite on {day(date)}.")
 
 
 def day(date: np.datetime64) -> str:
@@ -79,7 +84,10 @@ def _check_dates(dates: np.ndarray) -> None:
         )
     if np.isnat(dates).any():
         raise MarketError(f"The market's date at position {np.isnat(dates).argmax()} is missing.")
-    steps = np.diff(dates.astype("datetime64[D]").view(np.int64))
+    days = dates.astype("datetime64[D]")
+    if days.min() < EARLIEST or days.max() > LATEST:
+        raise MarketError(f"The market's dates must lie between {EARLIEST} and {LATEST}.")
+    steps = np.diff(days.view(np.int64))
     if (steps <= 0).any():
         at = int((steps <= 0).argmax())
         if steps[at] == 0:

@@ -1,0 +1,116 @@
+"""A market variable as rectangular chunks, and the checks on their values."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Protocol
+
+import dask
+import numpy as np
+import xarray as xr
+
+from tcx.errors import MarketError
+from tcx.kernels.chunks import count_invalid, hash_cells
+from tcx.market.schema import DIMS, day
+from tcx.market.store import CHUNKS
+
+# Chunks cut from an array in memory. Converting or ranking one copies no more than this.
+CELLS_PER_CHUNK = 2**21
+
+
+@dataclass(frozen=True)
+class Chunk:
+    dates: slice
+    stocks: slice
+    # A NumPy array, or a Dask `Delayed` that reads one.
+    values: Any
+
+    def apply(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(values, first date, first stock, *arguments)`, delayed if the chunk is."""
+        call = function if isinstance(self.values, np.ndarray) else dask.delayed(function)
+        return call(self.values, self.dates.start, self.stocks.start, *arguments)
+
+
+class Reader(Protocol):
+    """Where the chunks of a lazy market are read."""
+
+    def compute(self, task: Any, description: str) -> Any:
+        """The value of a Dask `Delayed`."""
+
+    def share(self, value: Any) -> Any:
+        """A stand-in for `value` that tasks can take without its being in their graph."""
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """The findings on one chunk. `fault` is (date position, stock position, value)."""
+
+    fault: tuple[int, int, float] | None
+    hash: int
+
+
+def is_in_memory(variable: xr.Variable) -> bool:
+    return variable.chunks is None and variable._in_memory
+
+
+def chunks_of(variable: xr.Variable) -> Iterator[Chunk]:
+    """The chunks of a (date, stock) variable, by date and then by stock."""
+    if is_in_memory(variable):
+        values = variable.transpose(*DIMS).values
+        dates, stocks = values.shape
+        rows = max(CELLS_PER_CHUNK // stocks, 1)
+        for start in range(0, dates, rows):
+            span = slice(start, min(start + rows, dates))
+            yield Chunk(span, slice(0, stocks), values[span])
+        return
+    if variable.chunks is None:
+        stored = variable.encoding.get("preferred_chunks") or dict(zip(DIMS, CHUNKS, strict=True))
+        variable = variable.chunk({dim: stored.get(dim, -1) for dim in DIMS})
+    array = variable.transpose(*DIMS).data
+    delayed = array.to_delayed()
+    date_spans, stock_spans = (
+        [slice(*edges) for edges in pairwise(np.cumsum([0, *sizes]).tolist())]
+        for sizes in array.chunks
+    )
+    for row, date_span in enumerate(date_spans):
+        for column, stock_span in enumerate(stock_spans):
+            if date_span.stop > date_span.start and stock_span.stop > stock_span.start:
+                yield Chunk(date_span, stock_span, delayed[row, column])
+
+
+def as_floats(values: Any) -> np.ndarray:
+    return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def inspect(values: np.ndarray, date: int, stock: int, lowest: float, hashed: bool) -> Inspection:
+    """Look for infinities and values below `lowest` in a chunk that starts at (date, stock)."""
+    fault = None
+    if count_invalid(values.reshape(-1), lowest):
+        row, column = np.argwhere(np.isinf(values) | (values < lowest))[0]
+        fault = (date + int(row), stock + int(column), float(values[row, column]))
+    return Inspection(fault, int(hash_cells(values, date, stock)) if hashed else 0)
+
+
+@dataclass(frozen=True)
+class Check:
+    """What one variable must satisfy, with the labels to report a fault by."""
+
+    name: str
+    dims: tuple[Any, ...]
+    lowest: float
+
+    def conclude(self, findings: list[Inspection], dates: np.ndarray, stocks: np.ndarray) -> str:
+        """Raise for the earliest fault, or return the variable's fingerprint."""
+        if faults := [finding.fault for finding in findings if finding.fault]:
+            date, stock, value = min(faults)
+            place = f" for stock {stocks[stock]}" if "stock" in self.dims else ""
+            place += f" on {day(dates[date])}" if "date" in self.dims else ""
+            rule = "infinite" if np.isinf(value) else f"below {self.lowest:g}"
+            if self.lowest == 0 and not np.isinf(value):
+                rule = "negative"
+            raise MarketError(
+                f"The market's {self.name} is {value:g}{place}. It may not be {rule}; "
+                "an unknown value is NaN."
+            )
+        layout = "".join(dim[0] for dim in DIMS if dim in self.dims)
+        return f"{layout}:{sum(finding.hash for finding in findings) % 2**64:016x}"
