@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from tcx.reports.pages import report
     from tcx.reports.studies import study
     from tcx.results.cubes import cube
-    from tcx.results.files import export, open_results
+    from tcx.results.exports import export
+    from tcx.results.opening import open_results
     from tcx.results.summaries import summary
     from tcx.sweeps.backtests import backtest
     from tcx.sweeps.runs import sweep
@@ -36,11 +37,11 @@ _HOMES = {
     "backtest": "sweeps.backtests",
     "break_even": "analysis.break_even",
     "cube": "results.cubes",
-    "export": "results.files",
+    "export": "results.exports",
     "grid": "configs.grids",
     "ingest": "readers.ingestion",
     "open_market": "market.store",
-    "open_results": "results.files",
+    "open_results": "results.opening",
     "report": "reports.pages",
     "significance": "analysis.significance",
     "solve_c": "engine.solver",

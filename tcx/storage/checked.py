@@ -36,6 +36,11 @@ class CheckedStore(WrapperStore):
         stored = await self._store.get(key, prototype, byte_range)
         chunk = _CHUNK_KEY.fullmatch(key)
         if chunk and chunk["variable"] in self.guarded and byte_range is None:
+            if stored is None and not await self._store.exists(ROOT):
+                raise StoreError(
+                    f"{self.name} is gone, or cannot be seen from this process. If Dask workers "
+                    'cannot see it, compute on the client with .compute(scheduler="threads").'
+                )
             if stored is None:
                 raise StoreError(f"{self.name} is missing the chunk {key}. {self.advice}")
             # The codec checks this too, but its error names neither store nor chunk.
@@ -60,16 +65,22 @@ def open_checked(location: Location, *, advice: str, consolidated: bool) -> xr.D
             engine="zarr",
             consolidated=consolidated and bool(listed),
             cache=False,
+            # Format 2 allows a pickle codec, which would run code from the store.
+            zarr_format=3,
         )
     except TcxError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         if not root:
-            raise StoreError(f"There is no Zarr store at {location}.") from error
+            raise StoreError(f"There is no Zarr store (format 3) at {location}.") from error
         raise StoreError(f"{location} cannot be opened: {error}. {advice}") from error
     if lost := sorted(arrays.keys() - dataset.variables.keys()):
         raise StoreError(f"{location} is missing {lost[0]}/{ROOT}. {advice}")
-    return dataset
+    # NumPy's new string type is not yet welcome everywhere in pandas and netCDF.
+    text = {n: v.astype(object) for n, v in dataset.variables.items() if v.dtype.kind == "T"}
+    return dataset.assign({n: v for n, v in text.items() if n in dataset.data_vars}).assign_coords(
+        {n: v for n, v in text.items() if n in dataset.coords}
+    )
 
 
 def encoding(variable: xr.Variable, chunks: Mapping[Any, int]) -> dict[str, Any]:
@@ -88,12 +99,13 @@ def write_skeleton(
     store: Store,
     *,
     chunks: Mapping[Any, int],
+    label_chunks: Mapping[Any, int] | None = None,
     empty: Mapping[str, Mapping[str, Any]],
     dims: tuple[str, str],
 ) -> zarr.Group:
     """Write `dataset`, and create the float arrays named in `empty`, with their attributes."""
     dataset = dataset.drop_encoding()
-    encodings = {name: encoding(var, chunks) for name, var in dataset.variables.items()}
+    encodings = {name: encoding(var, label_chunks or {}) for name, var in dataset.variables.items()}
     dataset.to_zarr(
         store, encoding=encodings, consolidated=False, write_empty_chunks=True, zarr_format=3
     )

@@ -3,7 +3,9 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+import uuid
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,6 +23,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 FORMATS = {"market": 1, "results": 1}
 ROOT = "zarr.json"
+# The ending of a file that is still being written, here as in Zarr.
+PARTIAL = ".partial"
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,20 @@ class Location:
             raise
         except Exception as error:  # Each fsspec backend has error classes of its own.
             raise StoreError(f"Cannot read {self}: {error}") from error
+
+    def write(self, key: str, content: bytes) -> None:
+        """Set a file in one step. Object stores do that by themselves."""
+        if self.is_url:
+            self.filesystem.pipe_file(self.path(key), content)
+            return
+        draft = self.path(f"{key}.{uuid.uuid4().hex}{PARTIAL}")
+        self.filesystem.pipe_file(draft, content)
+        Path(draft).replace(self.path(key))
+
+    def delete(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            with suppress(FileNotFoundError):
+                self.filesystem.rm_file(self.path(key))
 
     def files_under(self, key: str = "") -> list[str]:
         """The files below `key`, relative to it."""

@@ -1,0 +1,95 @@
+"""Results as files for collaborators."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from tcx.errors import StoreError
+from tcx.extras import require
+from tcx.results import display
+from tcx.results.netcdf import ADDED_VARIABLES, write_netcdf
+from tcx.results.schema import require as require_results
+from tcx.results.schema import without_locations
+from tcx.storage.atomic import atomic_file
+from tcx.storage.locations import FORMATS, Location, PathLike, check_replaceable
+
+TEX_MARK = "% tcx_format "
+
+
+def export(
+    results: xr.Dataset, path: PathLike, *, overwrite: bool = False, progress: bool | None = None
+) -> None:
+    """Write `.nc` (daily results and summary), or `.csv`, `.parquet` or `.tex` (the summary).
+
+    `results` may be a slice, a summary or a cube. The file appears whole or not at all.
+    """
+    if isinstance(results, xr.DataArray):
+        results = results.to_dataset(name=results.name or "value", promote_attrs=True)
+        results.attrs = {n: v for n, v in results.attrs.items() if n not in ("long_name", "units")}
+    require_results(results, (), "export")
+    location = Location.of(path)
+    target = Path(location.address)
+    if location.is_url or target.suffix.lower() not in _FORMATS:
+        raise StoreError(f"Cannot export to {location}: name a local {', '.join(_FORMATS)} file.")
+    file_format = _FORMATS[target.suffix.lower()]
+    if target.exists():
+        ours = _is_ours(file_format, target)
+        check_replaceable(location, ours=ours, overwrite=overwrite, what="an export")
+    results = results.assign_attrs(
+        tcx_format=FORMATS["results"],
+        source=without_locations(str(results.attrs.get("source", "unknown"))),
+    )
+    with atomic_file(target) as draft:
+        file_format.write(results, draft, progress)
+
+
+@dataclass(frozen=True)
+class _Format:
+    write: Callable[[xr.Dataset, Path, bool | None], Any]
+    was_written_by_tcx: Callable[[Path], bool]
+
+
+def _is_ours(file_format: _Format, path: Path) -> bool:
+    try:
+        return file_format.was_written_by_tcx(path)
+    except (OSError, ValueError):
+        return False
+
+
+def _first_line(path: Path) -> str:
+    with path.open(encoding="utf-8") as file:
+        return file.readline(10_000).strip()
+
+
+def _is_our_netcdf(path: Path) -> bool:
+    with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
+        return ADDED_VARIABLES in dataset.attrs
+
+
+def _parquet() -> Any:
+    return require("pyarrow.parquet", extra="parquet", purpose="A Parquet export")
+
+
+def _write_parquet(results: xr.Dataset, path: Path, progress: bool | None) -> None:
+    _parquet()
+    display.annotated_frame(results).to_parquet(path, index=False)
+
+
+def _write_csv(results: xr.Dataset, path: Path, progress: bool | None) -> None:
+    path.write_text(display.as_csv(results), encoding="utf-8")
+
+
+def _write_tex(results: xr.Dataset, path: Path, progress: bool | None) -> None:
+    mark = f"{TEX_MARK}{FORMATS['results']}\n"
+    path.write_text(mark + display.as_latex(results), encoding="utf-8")
+
+
+_FORMATS = {
+    ".nc": _Format(write_netcdf, _is_our_netcdf),
+    ".csv": _Format(_write_csv, lambda path: _first_line(path).endswith(",tcx_format")),
+    ".parquet": _Format(_write_parquet, lambda p: "tcx_format" in _parquet().read_schema(p).names),
+    ".tex": _Format(_write_tex, lambda path: _first_line(path).startswith(TEX_MARK)),
+}

@@ -1,0 +1,180 @@
+"""Running on a `distributed` cluster, whose workers may come, go and share no disk."""
+
+import uuid
+from collections import deque
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import CancelledError
+from operator import attrgetter
+from typing import Any
+
+import dask
+import distributed
+import numpy as np
+import xarray as xr
+
+from tcx.configs.config import Config
+from tcx.engine.requirements import required_variables
+from tcx.engine.scan import read_panel
+from tcx.errors import ClusterError, ConfigError, MarketError
+from tcx.market.store import LOCAL_LAYER, URL_LAYER
+from tcx.progress import notify
+from tcx.sweeps.clusters import wait_for_worker
+from tcx.sweeps.mapping import Block, Job, Sink, keyed_object
+from tcx.sweeps.threads import Threads
+
+# At most two graphs are under way, which bounds the results that wait for the client.
+BLOCKS_PER_THREAD = 4
+ATTEMPTS_WITHOUT_PROGRESS = 3
+REPLACEMENT_SECONDS = 120
+
+
+class Cluster:
+    """Reads a market, then runs jobs on it. `Threads` has the same methods."""
+
+    def __init__(self, client: distributed.Client, progress: bool | None) -> None:
+        self._client, self._progress = client, progress
+        # A future of the panel, and the way to get one again if every copy is lost.
+        self._panel: distributed.Future | None = None
+        self._provide: Callable[[], distributed.Future]
+
+    def compute(self, task: Any, description: str) -> Any:
+        notify(f"{description} on the cluster", progress=self._progress)
+        return self._client.compute(task).result()
+
+    def share(self, value: Any) -> Any:
+        return self._client.scatter([value], hash=False)[0]
+
+    def load(
+        self, market: xr.Dataset, configs: Collection[Config], *, hashed: bool = False
+    ) -> Mapping[str, str]:
+        if _workers_may_read(market, required_variables(market, configs)):
+            try:
+                return self._load_on_workers(market, configs, hashed)
+            except (MarketError, ConfigError):
+                raise
+            except Exception as error:  # A real fault in the store comes up again below.
+                message = f"The workers cannot read the market ({error}), so the client does."
+                notify(message, progress=self._progress)
+        local = Threads(self._progress)
+        fingerprints = local.load(market, configs, hashed=hashed)
+
+        def scatter() -> distributed.Future:
+            key = _new_key()
+            return self._client.scatter({key: local.panel})[key]
+
+        self._panel, self._provide = None, scatter
+        return fingerprints
+
+    def _load_on_workers(
+        self, market: xr.Dataset, configs: Collection[Config], hashed: bool
+    ) -> Mapping[str, str]:
+        def read() -> tuple[distributed.Future, Mapping[str, str]]:
+            task = read_panel(market, configs, self, hashed=hashed)
+            array = dask.array.from_delayed(task, (), dtype=object, name=_new_key()[0])
+            (panel,) = distributed.futures_of(self._client.persist(array))
+            return panel, self._client.submit(attrgetter("fingerprints"), panel).result()
+
+        def read_again() -> distributed.Future:
+            panel, found = read()
+            if found != fingerprints:
+                raise MarketError("The market changed while the sweep was running.")
+            return panel
+
+        self._panel, fingerprints = read()
+        self._provide = read_again
+        return fingerprints
+
+    def run(
+        self,
+        job: Job,
+        blocks: Sequence[Block],
+        sink: Sink,
+        advance: Callable[[int], Any],
+        remote_sink: Sink | None = None,
+    ) -> None:
+        """As `Threads.run`. A worker first offers its block to `remote_sink`, which may decline."""
+        pending = dict(enumerate(blocks))
+        failures = 0
+        while pending:
+            before = len(pending)
+            try:
+                self._panel = self._panel or self._provide()
+                self._drain(job, pending, sink, advance, remote_sink)
+            except (
+                CancelledError,
+                distributed.KilledWorker,
+                distributed.comm.CommClosedError,
+            ) as error:
+                # Dask reruns a lost task, but cannot bring back data that only dead workers had.
+                failures = 1 if len(pending) < before else failures + 1
+                if failures == ATTEMPTS_WITHOUT_PROGRESS or self._client.status != "running":
+                    raise ClusterError(
+                        f"The cluster failed with {len(pending)} blocks to go: {error!r}. See its "
+                        "logs; workers may lack memory. With a store, the same command resumes."
+                    ) from error
+                self._panel = None
+                wait_for_worker(self._client, REPLACEMENT_SECONDS)
+
+    def _drain(
+        self,
+        job: Job,
+        pending: dict[int, Block],
+        sink: Sink,
+        advance: Callable[[int], Any],
+        remote_sink: Sink | None,
+    ) -> None:
+        assert self._panel is not None
+        panel = keyed_object(self._panel.key[0], self._panel)
+        waiting, running = deque(pending), {}
+        finished = distributed.as_completed(loop=self._client.loop)
+        size = 1
+        try:
+            while waiting or running:
+                if waiting and len(running) <= size:
+                    size = BLOCKS_PER_THREAD * max(sum(self._client.nthreads().values()), 1)
+                    wave = [waiting.popleft() for _ in range(min(size, len(waiting)))]
+                    values = job.tasks([pending[number] for number in wave], panel)
+                    offers = [
+                        dask.delayed(_offer)(remote_sink, pending[n].rows, block)
+                        for n, block in zip(wave, values, strict=True)
+                    ]
+                    futures = self._client.compute(offers)
+                    running.update(zip(futures, wave, strict=True))
+                    finished.update(futures)
+                    del futures
+                    continue
+                future = next(finished)
+                block = pending[running[future]]
+                if (returned := future.result()) is not None:
+                    sink(block.rows, returned)
+                del pending[running.pop(future)]
+                advance(len(block.rows))
+        finally:
+            if running and self._client.status == "running":
+                self._client.cancel(list(running))
+
+
+def _offer(sink: Sink | None, rows: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    return None if sink and sink(rows, values) else values
+
+
+def _new_key() -> tuple[str]:
+    """The key of a 0-d Dask array's only chunk, so that the array needs no second copy."""
+    return (f"tcx-panel-{uuid.uuid4().hex}",)
+
+
+def _workers_may_read(market: xr.Dataset, names: Collection[str]) -> bool:
+    """Whether every panel comes from a URL, or is on the cluster already."""
+    opened_at_url = "://" in str(market.encoding.get("source", ""))
+    for variable in (market.variables[name] for name in names):
+        if variable.ndim < 2:
+            continue
+        if variable.chunks is None:
+            return False
+        layers = list(variable.data.dask.layers)
+        is_remote = opened_at_url or any(name.startswith(URL_LAYER) for name in layers)
+        # "xarray-" and "array-" layers hold arrays from the client's memory.
+        is_local = any(name.startswith((LOCAL_LAYER, "xarray-", "array-")) for name in layers)
+        if not distributed.futures_of(variable.data) and (is_local or not is_remote):
+            return False
+    return True
