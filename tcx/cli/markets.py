@@ -1,0 +1,147 @@
+"""The commands that make and describe markets."""
+
+import argparse
+import re
+from typing import TYPE_CHECKING
+
+import tcx
+from tcx.cli.options import Commands, add_output, add_overwrite, pair
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def register(commands: Commands) -> None:
+    for add in (_add_synth, _add_ingest, _add_yields, _add_info):
+        add(commands)
+
+
+def _add_synth(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "synth",
+        help="write a synthetic market",
+        description="Write a seeded synthetic market, for trying tcx without CRSP.",
+        argument_default=argparse.SUPPRESS,
+    )
+    add_output(parser, "STORE", "the market store to write, such as stores/synthetic.zarr")
+    parser.add_argument("--stocks", type=int, metavar="N", help="stocks over the whole span")
+    parser.add_argument("--start", metavar="DATE", help="the first date (default: in 1962)")
+    parser.add_argument("--end", metavar="DATE", help="the last date (default: in 2016)")
+    parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same market")
+    parser.set_defaults(run=_synth)
+
+
+def _add_ingest(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "ingest",
+        help="read CRSP downloads or any long table into a market",
+        description="Read CRSP downloads (legacy or CIZ, daily or monthly) or any long table with "
+        "date, stock, cap and ret into a market store. Files may be text, gzip, zip, Parquet, "
+        "xlsx, Stata or SAS. CRSP needs no options.",
+        epilog="Example: tcx ingest crsp.csv.gz --rf DGS1.csv -o stores/crsp.zarr",
+        argument_default=argparse.SUPPRESS,
+    )
+    # Before Python 3.14, argparse takes -30% for an unknown flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    parser.add_argument("source", nargs="+", metavar="FILE", help="one or more files, in any order")
+    add_output(parser, "STORE", "the market store to write, such as stores/crsp.zarr")
+
+    add = parser.add_argument_group("further tables").add_argument
+    add("--names", action="append", metavar="FILE", help="CRSP's table of share codes by date")
+    add("--delistings", action="append", metavar="FILE", help="CRSP's table of delisting returns")
+    add("--rf", action="append", metavar="FILE", help="one-year Treasury yields, in percent")
+
+    add = parser.add_argument_group("columns").add_argument
+    add(
+        "--column",
+        dest="columns",
+        action="append",
+        type=pair,
+        metavar="ROLE=NAME",
+        help="name the column for date, stock, cap (or price and shares), ret (or "
+        "adjusted_price), retx, ticker, name, bid or ask; may be repeated",
+    )
+    add("--percent", action="store_true", help="the returns are in percent")
+    add("--keep", action="append", metavar="NAME", help="store this numeric column too")
+    add("--half-spread", action="store_true", help="derive half_spread from closing bid and ask")
+
+    add = parser.add_argument_group("CRSP's rules").add_argument
+    add("--share-codes", metavar="CODES", help="such as 10,11, or all (default: 10,11,12)")
+    add("--exchanges", metavar="NAMES", help="such as NYSE,AMEX,NASDAQ or 1,2,3 (default: all)")
+    add(
+        "--missing-delisting",
+        metavar="RETURN",
+        help="such as -30%%, for delistings without a return that are not known to be mergers "
+        "or exchanges (default: 0)",
+    )
+    _add_spelling(parser)
+    parser.set_defaults(run=_ingest)
+
+
+def _add_yields(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "add-yields",
+        help="add one-year Treasury yields to a market",
+        description="Add one-year Treasury yields to a market store, for Sharpe ratios. The file "
+        "is from FRED (DGS1 or GS1), the Federal Reserve (H.15 or feds200628), or has two "
+        "columns: date, and yield in percent.",
+        argument_default=argparse.SUPPRESS,
+    )
+    parser.add_argument("store", metavar="STORE", help="the market store")
+    parser.add_argument("source", nargs="+", metavar="FILE", help="the yields")
+    add_overwrite(parser)
+    _add_spelling(parser)
+    parser.set_defaults(run=_yields)
+
+
+def _add_info(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "info",
+        help="describe a market or results",
+        description="Describe a market, with its ingest report, or the results of a sweep.",
+    )
+    parser.add_argument("path", metavar="PATH", help="a store, a URL or a netCDF file of results")
+    parser.set_defaults(run=_info)
+
+
+def _add_spelling(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("only where a file is ambiguous").add_argument
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--encoding", metavar="NAME", help="such as cp949 (default: Unicode, else cp1252)")
+
+
+def _given(options: argparse.Namespace) -> dict:
+    """The options that the user gave, by the names of the function's arguments."""
+    given = {name: value for name, value in vars(options).items() if name != "run"}
+    return {("store" if name == "output" else name): value for name, value in given.items()}
+
+
+def _synth(options: argparse.Namespace) -> None:
+    _print_market(tcx.synthetic_market(**_given(options), progress=True))
+
+
+def _ingest(options: argparse.Namespace) -> None:
+    given = _given(options)
+    _print_market(tcx.ingest(**given | {"columns": dict(given.get("columns", ()))}, progress=True))
+
+
+def _yields(options: argparse.Namespace) -> None:
+    _print_market(tcx.add_yields(**_given(options)))
+
+
+def _info(options: argparse.Namespace) -> None:
+    from tcx.storage.locations import kind_of
+
+    if kind_of(options.path) == "market":
+        _print_market(tcx.open_market(options.path))
+    else:
+        from tcx.results.display import describe_results
+
+        print(describe_results(options.path))
+
+
+def _print_market(market: "xr.Dataset") -> None:
+    from tcx.market.describe import describe_market
+
+    print(describe_market(market))

@@ -1,0 +1,208 @@
+"""Which rows belong in the market: share codes and exchanges, as of each row's date."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from tcx.errors import ConfigError, InputError
+from tcx.readers.keys import Keyed, key, last_at_or_before, stock_of
+from tcx.readers.labels import NO_DAY, day_text
+from tcx.readers.layouts import SHARE_TYPES
+from tcx.readers.ledger import Ledger
+from tcx.readers.spill import select
+from tcx.readers.staging import Columns, Staged
+
+# Ordered so that the verdict of several filters is their minimum.
+OUT, UNKNOWN, IN = np.int8(0), np.int8(1), np.int8(2)
+
+Codes: TypeAlias = str | int | Iterable[str | int] | None
+
+COMMON_SHARES = frozenset({10, 11, 12})
+_CIZ_COMMON = dict(zip(SHARE_TYPES, [{"NS"}, {"EQTY"}, {"COM"}, {"ACOR", "CORP"}], strict=True))
+_CIZ_WIPED = {"", "N/A", "NA", "UNK"}
+_CIZ_INCORPORATION = {frozenset({10, 11}): "Y", frozenset({12}): "N"}
+_EXCHANGES = {1: ("N", "NYSE"), 2: ("A", "AMEX"), 3: ("Q", "NASDAQ"), 4: ("R", "ARCA")}
+_OPEN_END = -NO_DAY
+
+
+@dataclass(frozen=True)
+class Filters:
+    """None keeps everything. `is_default` lets a file without share codes pass."""
+
+    share_codes: frozenset[int] | None
+    exchanges: frozenset[int] | None
+    is_default: bool
+
+    @classmethod
+    def of(cls, share_codes: Codes, exchanges: Codes) -> "Filters":
+        named = {name: code for code, names in _EXCHANGES.items() for name in names}
+        shares = COMMON_SHARES if share_codes is None else _codes("share_codes", share_codes, {})
+        return cls(shares, _codes("exchanges", exchanges, named), share_codes is None)
+
+
+def _codes(option: str, given: Codes, named: dict[str, int]) -> frozenset[int] | None:
+    if given is None:
+        return None
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    words = [word.strip().upper() for item in items for word in str(item).split(",")]
+    if words == ["ALL"]:
+        return None
+    if not words or not all(word in named or word.isdecimal() for word in words):
+        names = "".join(f"{name}, " for name in named if len(name) > 1)
+        raise ConfigError(f"{option} takes {names}CRSP's numeric codes or 'all', not {given!r}.")
+    return frozenset(named.get(word) or int(word) for word in words)
+
+
+@dataclass(frozen=True)
+class _Test:
+    """The verdict on each value of one column."""
+
+    role: str
+    judge: Callable[[np.ndarray], np.ndarray]
+
+
+def _number_test(role: str, allowed: frozenset[int]) -> _Test:
+    def judge(codes: np.ndarray) -> np.ndarray:
+        # Exchange codes up to 0 mark a halt or a suspension, not a move.
+        verdict = np.where(codes > 0, OUT, UNKNOWN)
+        for code in allowed:
+            verdict[codes == code] = IN
+        return verdict
+
+    return _Test(role, judge)
+
+
+def _text_test(staged: Staged, role: str, allowed: set[str], unknown: set[str]) -> _Test:
+    texts = [text.strip().upper() for text in staged.labels(role)]
+    verdicts = np.array([IN if t in allowed else UNKNOWN if t in unknown else OUT for t in texts])
+    return _Test(role, verdicts.take)
+
+
+def _share_tests(staged: Staged, codes: frozenset[int], ledger: Ledger) -> list[_Test]:
+    if "share_code" in staged.fields:
+        return [_number_test("share_code", codes)]
+    present = [role for role in SHARE_TYPES if role in staged.fields]
+    if not present:
+        return []
+    if len(present) < len(SHARE_TYPES):
+        ledger.warn(
+            f"{staged.sources} has only some of ShareType, SecurityType, SecuritySubType and "
+            "IssuerType, so securities other than common shares may have been kept."
+        )
+    tests = [_text_test(staged, role, _CIZ_COMMON[role], _CIZ_WIPED) for role in present]
+    if codes == COMMON_SHARES:
+        return tests
+    if codes not in _CIZ_INCORPORATION:
+        raise ConfigError("In CIZ files the share codes can be 10,11,12 or 10,11 or 12 or all.")
+    if "us_flag" not in staged.fields:
+        raise InputError(f"{staged.sources} needs the column USIncFlg to tell 12 from 10 and 11.")
+    # A wiped row says N here, so this flag alone must not count as a known type.
+    return [*tests, _text_test(staged, "us_flag", {_CIZ_INCORPORATION[codes]}, _CIZ_WIPED)]
+
+
+def _exchange_tests(staged: Staged, codes: frozenset[int], ledger: Ledger) -> list[_Test]:
+    if "exchange_code" in staged.fields:
+        return [_number_test("exchange_code", codes)]
+    if "exchange" not in staged.fields:
+        return []
+    if not codes <= _EXCHANGES.keys():
+        raise ConfigError("In CIZ files the exchanges can be NYSE, AMEX, NASDAQ and ARCA.")
+    letters = {_EXCHANGES[code][0] for code in codes}
+    return [_text_test(staged, "exchange", letters, {"", "X", "N/A"})]
+
+
+def _judge(tests: Sequence[_Test], rows: Columns) -> np.ndarray:
+    verdict = np.full(len(rows["row"]), IN)
+    for test in tests:
+        own = test.judge(rows[test.role])
+        if test.role == "us_flag":
+            own = np.where(verdict == UNKNOWN, UNKNOWN, own)
+        np.minimum(verdict, own, out=verdict)
+    return verdict
+
+
+class Eligibility:
+    """Each filter reads the panel's own columns if it has them, and otherwise the names table."""
+
+    def __init__(self, filters: Filters, panel: Keyed, names: Keyed | None, ledger: Ledger) -> None:
+        self._panel, self._names = panel, names
+        self._own: list[_Test] = []
+        self._named: list[_Test] = []
+        self._wanted: list[str] = []
+        for title, codes, make, optional in (
+            ("share codes", filters.share_codes, _share_tests, filters.is_default),
+            ("exchanges", filters.exchanges, _exchange_tests, False),
+        ):
+            if codes is None:
+                continue
+            own = make(panel.staged, codes, ledger)
+            named = make(names.staged, codes, ledger) if names and not own else []
+            self._own += own
+            self._named += named
+            if own or named:
+                self._wanted.append(f"{title} {', '.join(map(str, sorted(codes)))}")
+            elif optional:
+                ledger.note("Filter", "no share-code columns, so every kind of security is kept")
+            else:
+                raise InputError(
+                    f"Cannot filter by {title}: {panel.staged.sources} has no column for them. "
+                    "Download it, or pass the names table with --names (names=)."
+                )
+        if self._wanted:
+            ledger.note("Filter", f"{' and '.join(self._wanted)}, as of each row's date")
+        self.roles = [test.role for test in self._own]
+        self._spans = _Spans(names, self._named) if names and self._named else None
+
+    def judge(self, rows: Columns) -> np.ndarray:
+        verdict = _judge(self._own, rows)
+        return np.minimum(verdict, self._spans.judge(rows)) if self._spans else verdict
+
+    def nothing_left(self) -> InputError:
+        if not self._wanted:
+            return InputError(f"No row of {self._panel.staged.sources} has a cap above 0.")
+        found = [
+            f"{keyed.staged.heading(test.role)} {', '.join(keyed.staged.distinct(test.role))}"
+            for keyed, tests in ((self._panel, self._own), (self._names, self._named))
+            if keyed
+            for test in tests
+        ]
+        covering = " The names table must also cover the rows' stocks and dates." * bool(
+            self._spans
+        )
+        return InputError(
+            f"No row with a cap has the {' and '.join(self._wanted)}. Found: {'; '.join(found)}. "
+            f"Choose others with --share-codes (share_codes=) or --exchanges.{covering}"
+        )
+
+
+class _Spans:
+    """A names table: a verdict for each stock and span of days, both ends included."""
+
+    def __init__(self, names: Keyed, tests: Sequence[_Test]) -> None:
+        rows = names.fetch(["end", *(test.role for test in tests)])
+        end = names.staged.days("end")[rows["end"]]
+        rows["verdict"] = _judge(tests, rows)
+        rows["first"] = key(rows["stock"], rows["day"])
+        rows["last"] = key(rows["stock"], np.where(end == NO_DAY, _OPEN_END, end))
+        rows = select(rows, np.argsort(rows["first"], kind="stable"))
+        # A span may lie inside an earlier one, which then still applies after it.
+        reach = np.maximum.accumulate(rows["last"])
+        verdict = rows["verdict"]
+        overlap = (rows["first"][1:] <= reach[:-1]) & (verdict[1:] != verdict[:-1])
+        for at in np.flatnonzero(overlap) + 1:
+            other = np.flatnonzero(rows["last"] >= rows["first"][at])[0]
+            raise InputError(
+                f"Stock {names.stocks[stock_of(rows['first'][at])]} has two different codes on "
+                f"{day_text(rows['day'][at])}: {names.staged.place(rows['row'][other])} and "
+                f"{names.staged.place(rows['row'][at])}."
+            )
+        self._first, self._reach, self._verdict = rows["first"], reach, verdict
+
+    def judge(self, rows: Columns) -> np.ndarray:
+        keys = key(rows["stock"], rows["day"])
+        at, found = last_at_or_before(self._first, keys)
+        if not found.any():
+            return np.full(len(keys), UNKNOWN)
+        return np.where(found & (keys <= self._reach[at]), self._verdict[at], UNKNOWN)

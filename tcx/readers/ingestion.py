@@ -1,0 +1,242 @@
+"""Users' files to a market store.
+
+tables -> staged rows (DuckDB) -> observations -> histories by stock -> tiles -> Zarr
+"""
+
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from tcx.errors import ConfigError, StoreError
+from tcx.market.store import MarketWriter, market_writer, open_market, replace_variable
+from tcx.readers import delistings as events
+from tcx.readers import layouts, panels, yields
+from tcx.readers.database import connect
+from tcx.readers.eligibility import Codes, Eligibility, Filters
+from tcx.readers.formats import Source
+from tcx.readers.histories import Histories
+from tcx.readers.keys import Keyed
+from tcx.readers.labels import as_dates, day_text
+from tcx.readers.ledger import Ledger
+from tcx.readers.observations import Observations, observe
+from tcx.readers.plausibility import Plausibility
+from tcx.readers.spill import concatenate, in_threads
+from tcx.readers.staging import Workbench
+from tcx.readers.tables import Spelling
+from tcx.readers.tiles import Tiles
+from tcx.storage.locations import PathLike
+
+
+def ingest(
+    source: Source,
+    store: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    percent: bool = False,
+    names: Source | None = None,
+    delistings: Source | None = None,
+    rf: Source | None = None,
+    share_codes: Codes = None,
+    exchanges: Codes = None,
+    missing_delisting: float | str = 0.0,
+    keep: str | Sequence[str] = (),
+    half_spread: bool = False,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Read CRSP downloads or any long table into a market store, and open it.
+
+    The layout is recognised from the header. `attrs["ingest_report"]` says what was done.
+
+    Parameters
+    ----------
+    source : a path, several paths, or a long DataFrame.
+    store : where the market is written. It appears only once it is whole.
+    columns : column names by role, such as {"stock": "Code"}. The roles are date, stock, cap (or
+        price and shares), ret (or adjusted_price), retx, ticker, name, bid and ask.
+    percent : whether the returns are in percent.
+    names, delistings : CRSP's tables of share codes and of delisting returns.
+    rf : one-year Treasury yields, in percent.
+    share_codes : the codes to keep, or "all". By default 10, 11 and 12, if the data has codes.
+    exchanges : names such as "NYSE", or CRSP's codes. By default all.
+    missing_delisting : the return, such as -0.3 or "-30%", of a delisting that has none and is
+        not known to be a merger or an exchange.
+    keep : further numeric columns to store as variables.
+    half_spread : whether to derive `half_spread` from the closing bid and ask.
+    date_format, decimal, encoding : settle what a file leaves ambiguous, as with "%d/%m/%Y", ","
+        and "cp949".
+    overwrite : whether to replace a market that tcx wrote at `store`.
+    progress : whether to show progress bars. By default, in a terminal or a notebook.
+    """
+    kept = [keep] if isinstance(keep, str) else list(dict.fromkeys(map(str, keep)))
+    selection = panels.Selection(layouts.check_roles(columns), kept, half_spread, percent)
+    variables = {"cap": "cap", "ret": "ret", **selection.variables()}
+    filters, missing = Filters.of(share_codes, exchanges), _return_of(missing_delisting)
+    spelling, ledger = Spelling(date_format, decimal, encoding), Ledger()
+
+    with market_writer(store, overwrite=overwrite) as writer:
+        with connect(writer.scratch) as db:
+            # Headers and small tables come first, so that most mistakes show before the long read.
+            bench = Workbench(db, writer.scratch, spelling, progress)
+            layout, bindings = panels.bind_panel(bench, source, selection, ledger)
+            if delistings is not None and layout.holds_delistings:
+                ledger.warn("CIZ returns include delistings, so the delistings table is not used.")
+                delistings = None
+            marks_delistings = bool(events.ROLES & bindings[0].positions.keys())
+            if missing and not marks_delistings and delistings is None:
+                raise ConfigError(
+                    "--missing-delisting (missing_delisting=) needs to know the delistings: the "
+                    "column DLSTCD or DlyDelFlg, or a delistings table."
+                )
+            quotes = None if rf is None else yields.read_yields(bench, rf, ledger)
+            side_tables = (
+                panels.stage_side_table(bench, names, layouts.NAMES),
+                panels.stage_side_table(bench, delistings, layouts.DELISTINGS, percent=percent),
+            )
+            panel = panels.stage_panel(bench, layout, bindings, selection)
+            name_table, delisting_table = (
+                panels.matched(table, panel.stocks, numeric=layout.is_crsp) for table in side_tables
+            )
+            _note_sources(ledger, layout, panel, name_table, delisting_table)
+            observed = observe(
+                panel, layout, Eligibility(filters, panel, name_table, ledger), ledger
+            )
+            skeleton = _skeleton(panel, name_table, observed)
+            all_events = [observed.events]
+            if delisting_table:
+                all_events.append(events.from_table(delisting_table, panel.days.max(), ledger))
+
+        if quotes:
+            skeleton["rf"] = quotes.on(observed.days, ledger)
+        if "retx" in panel.staged.fields:
+            variables["retx"] = "retx"
+        histories = Histories(
+            panel,
+            observed,
+            concatenate(all_events),
+            delisting_table,
+            lone_returns_delist=not marks_delistings
+            and (layout.holds_delistings or not layout.is_crsp),
+            missing_delisting=missing,
+            plausibility=Plausibility(observed.days, ledger),
+            ledger=ledger,
+        )
+        _write(writer, histories, skeleton, variables, progress)
+        _note_outcome(ledger, observed, missing)
+        histories.plausibility.warn(
+            crsp=layout.is_crsp, has_delistings=marks_delistings or delisting_table is not None
+        )
+        writer.attrs["ingest_report"] = ledger.text()
+    return open_market(store)
+
+
+def add_yields(
+    store: PathLike,
+    source: Source,
+    *,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Add one-year Treasury yields to a market store as `rf`, and open it.
+
+    `source` and the options are those of `rf` in `ingest`. An `rf` that the store already has is
+    replaced only with `overwrite`.
+    """
+    market, ledger = open_market(store), Ledger()
+    if "rf" in market and not overwrite:
+        raise StoreError(
+            "The market has yields. Pass --overwrite (overwrite=True) to replace them."
+        )
+    with tempfile.TemporaryDirectory() as scratch, connect(Path(scratch)) as db:
+        bench = Workbench(db, Path(scratch), Spelling(date_format, decimal, encoding))
+        quotes = yields.read_yields(bench, source, ledger)
+    rates = quotes.on(market["date"].values.astype("datetime64[D]").view(np.int64), ledger)
+    earlier = re.sub(
+        rf"(?m)^{yields.LABEL} .*(\n .*)*\n?", "", market.attrs.get("ingest_report", "")
+    )
+    report = f"{earlier.rstrip()}\n{ledger.text()}".lstrip()
+    replace_variable(store, "rf", rates, attrs={"ingest_report": report})
+    return open_market(store)
+
+
+def _return_of(given: float | str) -> float:
+    text = str(given).strip()
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = np.nan
+    if not -1 <= value <= 0:
+        raise ConfigError(
+            f"missing_delisting must be a return from -1 to 0, as in -0.3 or -30%, not {given!r}."
+        )
+    return value
+
+
+def _skeleton(panel: Keyed, names: Keyed | None, observed: Observations) -> xr.Dataset:
+    stocks = panel.stocks[observed.has_cap]
+    labels = stocks.to_numpy(dtype=np.int64 if stocks.dtype.kind == "i" else object)
+    skeleton = xr.Dataset(
+        coords={"date": as_dates(observed.days), "stock": labels},
+        attrs={"source": panel.staged.sources, "synthetic": 0},
+    )
+    for role in layouts.DESCRIPTIONS:
+        for table in (names, panel):
+            if table and role in table.staged.fields:
+                skeleton[role] = ("stock", table.latest(role)[observed.has_cap])
+    return skeleton
+
+
+def _write(
+    writer: MarketWriter,
+    histories: Histories,
+    skeleton: xr.Dataset,
+    variables: Mapping[str, str],
+    progress: bool | None,
+) -> None:
+    observed = histories.observed
+    tiles = Tiles(writer, len(observed.days), observed.has_cap)
+
+    def finish(group: int) -> None:
+        for cells in histories.cells(group):
+            tiles.add(cells)
+
+    in_threads(finish, sorted(observed.spill.groups), "Cleaning", progress)
+    writer.start(skeleton, list(variables.values()))
+    tiles.write(variables, progress)
+
+
+def _note_sources(
+    ledger: Ledger, layout: layouts.Layout, panel: Keyed, *more: Keyed | None
+) -> None:
+    for table in filter(None, (panel, *more)):
+        staged = table.staged
+        title = f", as {layout.title}" if table is panel else ""
+        ledger.note("Read", f"{staged.count:,} rows from {staged.sources}{title}")
+    used = [
+        f"{role.removeprefix(layouts.KEPT)}={panel.staged.heading(role)}"
+        for role in panel.staged.fields
+    ]
+    ledger.note("Columns", ", ".join(used))
+
+
+def _note_outcome(ledger: Ledger, observed: Observations, missing: float) -> None:
+    counts, days = ledger.counts, observed.days
+    ledger.count(
+        filtered=max(counts["outside"] - counts["unclassified"], 0),
+        no_cap_stocks=(~observed.has_cap).sum(),
+    )
+    ledger.note(
+        "Kept",
+        f"{counts['caps']:,} caps of {observed.has_cap.sum():,} stocks on {len(days):,} dates, "
+        f"{day_text(days[0])} to {day_text(days[-1])}",
+    )
+    ledger.note_counts(missing_delisting=f"{100 * missing:g}%")

@@ -1,0 +1,224 @@
+"""Delimited text. DuckDB parses it; this module finds the header and tidies what DuckDB refuses."""
+
+import codecs
+import csv
+import glob
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import IO
+
+import duckdb
+
+from tcx.errors import InputError, TcxWarning
+from tcx.readers.files import BLOCK, File, scratch_file
+from tcx.readers.tables import Consumer, Relation, Search, Table
+
+MAX_LINE = 100_000
+HEADER_LINES = 100
+
+_DELIMITERS = ",\t;|"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_WESTERN = "cp1252"
+_BLANK_LINE = re.compile(r"\n[ \t,;|\xa0\x1a]+(?=\n)")
+
+# Five bytes have no letter in cp1252. Windows passes them through, which keeps labels distinct.
+codecs.register_error(
+    "tcx-pass",
+    lambda fault: (chr(fault.object[fault.start]), fault.start + 1),  # type: ignore[attr-defined]
+)
+
+
+class TextTable(Table):
+    unit = "line"
+
+    def __init__(self, file: File, search: Search, encoding: str | None) -> None:
+        self.file, self.name = file, file.name
+        self.encoding, self.declared = _encoding(file, encoding)
+        try:
+            lines = self._first_lines()
+        except UnicodeError:
+            self._fall_back_to_code_page()
+            lines = self._first_lines()
+        self.score, at, self.delimiter, cells = _find_header(file.name, lines, search)
+        self.may_group_by_points = self.delimiter == ";"
+        self.has_header = not search.is_data(cells)
+        self.lines_before_data = at + self.has_header
+        self.preamble = "".join(lines[: self.lines_before_data])
+        super().__init__(file.name, cells)
+
+    def feed(
+        self, db: duckdb.DuckDBPyConnection, used: Sequence[int], scratch: Path, consume: Consumer
+    ) -> None:
+        # Most files need no tidying, and a pass in Python would double their time.
+        if self.encoding == "utf-8-sig" and self.has_header and self.lines_before_data == 1:
+            try:
+                with self._unpacked(scratch) as path:
+                    return consume(self._relation(path, header=True))
+            except duckdb.InvalidInputException:
+                pass
+        with scratch_file(scratch) as path:
+            try:
+                self._tidy(path)
+            except UnicodeError:
+                self._fall_back_to_code_page()
+                self._tidy(path)
+            try:
+                return consume(self._relation(path, header=False))
+            except duckdb.InvalidInputException as error:
+                self._find_broken_line()
+                raise InputError(f"{self.name} is not a readable table: {error}") from error
+
+    def place(self, row: int) -> str:
+        line = next(islice(self._records(), row, None), (row + 1,))[0]
+        return f"{self.name}, {self.unit} {line}"
+
+    def _relation(self, path: Path, *, header: bool) -> Relation:
+        columns = ", ".join(f"c{i}: 'VARCHAR'" for i in range(len(self.header)))
+        return Relation(
+            f"read_csv(?, delim = ?, header = {header}, columns = {{{columns}}}, "
+            "quote = '\"', escape = '\"', auto_detect = false, strict_mode = true, "
+            f"compression = 'none', hive_partitioning = false, max_line_size = {MAX_LINE}, "
+            f"buffer_size = {4 * BLOCK})",
+            [glob.escape(str(path)), self.delimiter],
+        )
+
+    @contextmanager
+    def _unpacked(self, scratch: Path) -> Iterator[Path]:
+        """Unpack in Python, which unlike DuckDB verifies an archive's length and checksum."""
+        if self.file.path is not None:
+            yield self.file.path
+            return
+        with scratch_file(scratch) as path:
+            with self.file.open() as stream, path.open("wb") as out:
+                while block := stream.read(BLOCK):
+                    if len(block) > MAX_LINE and b"\n" not in block:
+                        raise duckdb.InvalidInputException("no line feed")
+                    out.write(block)
+            yield path
+
+    @contextmanager
+    def _open(self, *, strict: bool = True) -> Iterator[IO[str]]:
+        guessed = self.encoding == _WESTERN and not self.declared
+        errors = "tcx-pass" if guessed else "strict" if strict else "replace"
+        with self.file.open() as stream:
+            yield io.TextIOWrapper(stream, self.encoding, errors)
+
+    def _fall_back_to_code_page(self) -> None:
+        if self.declared:
+            with self._open(strict=False) as text:
+                line = next((n for n, line in enumerate(text, 1) if "\ufffd" in line), 1)
+            raise InputError(
+                f"{self.name}, line {line} is not valid {self.encoding.removesuffix('-sig')} "
+                "text. The file is damaged, or needs another --encoding (encoding=)."
+            )
+        self.encoding = _WESTERN
+        warnings.warn(
+            f"{self.name} is not UTF-8, so it is read as Windows-1252. Numbers are not affected. "
+            "If names come out garbled, pass --encoding (encoding=), such as cp949 or cp1251.",
+            TcxWarning,
+            stacklevel=2,
+        )
+
+    def _lines(self, text: IO[str]) -> Iterator[str]:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
+            if len(line) > MAX_LINE:
+                raise InputError(
+                    f"{self.name}, line {number} is longer than the limit of {MAX_LINE:,} "
+                    "characters. Ingest needs one row for each stock and date."
+                )
+            yield line
+
+    def _first_lines(self) -> list[str]:
+        with self._open() as text:
+            return list(islice(self._lines(text), HEADER_LINES))
+
+    def _tidy(self, path: Path) -> None:
+        """Copy the data rows as UTF-8 with one kind of line end, emptying short blank lines."""
+
+        def emptied(blank: re.Match[str]) -> str:
+            return blank[0] if blank[0].count(self.delimiter) + 1 == len(self.header) else "\n"
+
+        with self._open() as text, path.open("w", encoding="utf-8", newline="") as out:
+            for _ in range(self.lines_before_data):
+                text.readline()
+            while block := text.read(BLOCK):
+                rest = text.readline(MAX_LINE + 1)
+                if len(rest) > MAX_LINE:
+                    self._find_broken_line()
+                whole_lines = f"\n{block}{rest}".removesuffix("\n") + "\n"
+                out.write(_BLANK_LINE.sub(emptied, whole_lines)[1:])
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row that DuckDB sees, with its first line. Slow, and used only for messages."""
+        with self._open(strict=False) as text:
+            lines = islice(self._lines(text), self.lines_before_data, None)
+            reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+            line = self.lines_before_data + 1
+            try:
+                for cells in reader:
+                    if len(cells) == len(self.header) or "".join(cells).strip(" \t,;|\xa0\x1a"):
+                        yield line, cells
+                    line = self.lines_before_data + reader.line_num + 1
+            except csv.Error as error:
+                raise InputError(f"{self.name}, line {line} has an unclosed quote.") from error
+
+    def _find_broken_line(self) -> None:
+        width = len(self.header)
+        for line, cells in self._records():
+            if len(cells) < width or any(cells[width:]):
+                shown = self.delimiter.join(cells)[:80]
+                cause = (
+                    "Put quotes around values that hold the separator."
+                    if len(cells) > width
+                    else "The file may be cut off, or the line a note or an unclosed quote."
+                )
+                raise InputError(
+                    f"{self.name}, {self.unit} {line} has {len(cells)} fields where the header "
+                    f"has {width}: {shown!r}. {cause}"
+                )
+
+
+def _encoding(file: File, given: str | None) -> tuple[str, bool]:
+    """The encoding to try first, and whether the file or the user declared it."""
+    head = file.head(4096)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, True
+    if given:
+        return "utf-8-sig" if codecs.lookup(given).name == "utf-8" else given, True
+    if b"\0" not in head:
+        return "utf-8-sig", False
+    for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if head[high::2].count(0) > len(head) / 4 and head[low::2].count(0) < len(head) / 20:
+            return encoding, True
+    raise InputError(
+        f"{file.name} is not a kind of file that tcx reads: text, Parquet, xlsx, Stata or SAS."
+    )
+
+
+def _find_header(name: str, lines: list[str], search: Search) -> tuple[int, int, str, list[str]]:
+    """The score, line position, delimiter and cells of the best candidate."""
+    candidates = [
+        (at, delimiter, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
+        for at, line in enumerate(lines)
+        if line.strip()
+        for delimiter in _DELIMITERS
+    ]
+    if not candidates:
+        raise InputError(f"{name} is empty.")
+    best = max(candidates, key=lambda candidate: search.score(candidate[2]))
+    if not (score := search.score(best[2])):
+        # Nothing is recognised, so the message should list the likeliest row.
+        best = max(candidates, key=lambda candidate: sum(map(bool, candidate[2])))
+    return score, *best
