@@ -123,7 +123,8 @@ def _synth(options: argparse.Namespace) -> None:
 
 def _ingest(options: argparse.Namespace) -> None:
     given = _given(options)
-    _print_market(tcx.ingest(**given | {"columns": dict(given.get("columns", ()))}, progress=True))
+    given["columns"] = dict(given.get("columns", ()))
+    _print_market(tcx.ingest(**given, progress=True))
 
 
 def _yields(options: argparse.Namespace) -> None:

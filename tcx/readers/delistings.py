@@ -10,12 +10,11 @@ import numpy as np
 
 from tcx.errors import InputError
 from tcx.readers.keys import Keyed, key, last_at_or_before, stock_of, time_of
+from tcx.readers.layouts import DELISTING_ROLES
 from tcx.readers.ledger import Ledger
 from tcx.readers.returns import RETURNS, clean_returns, compound
 from tcx.readers.spill import select
 from tcx.readers.staging import Columns, Staged
-
-ROLES = frozenset({"delisting_return", "delisting_code", "delisting_flag"})
 
 _FIRST_DELISTED_CODE, _FIRST_FAILURE_CODE = 200, 400
 _NOT_FLAGGED = ("", "N", "NA", "N/A")
@@ -45,7 +44,7 @@ def take_from_rows(rows: Columns, values: Columns, staged: Staged) -> tuple[Colu
 
 def from_table(table: Keyed, last_day: int, ledger: Ledger) -> Columns:
     """The events of a delistings table, which may reach years beyond the panel's `last_day`."""
-    rows = table.fetch(sorted(ROLES & table.staged.fields.keys()))
+    rows = table.fetch(sorted(DELISTING_ROLES & table.staged.fields.keys()))
     if not len(rows["row"]):
         ledger.warn(f"None of the stocks in {table.staged.sources} is in the market.")
     events, _ = _legacy_events(rows, table.staged, every_row=True)

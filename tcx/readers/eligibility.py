@@ -41,6 +41,13 @@ class Filters:
         shares = COMMON_SHARES if share_codes is None else _codes("share_codes", share_codes, {})
         return cls(shares, _codes("exchanges", exchanges, named), share_codes is None)
 
+    def unused_roles(self) -> set[str]:
+        """Columns that need not be read."""
+        unused = {"exchange_code", "exchange"} if self.exchanges is None else set()
+        if self.share_codes not in _CIZ_INCORPORATION:
+            unused.add("us_flag")
+        return unused | ({"share_code", *SHARE_TYPES} if self.share_codes is None else set())
+
 
 def _codes(option: str, given: Codes, named: dict[str, int]) -> frozenset[int] | None:
     if given is None:

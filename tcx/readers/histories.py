@@ -9,12 +9,13 @@ import numpy as np
 
 from tcx.errors import InputError
 from tcx.readers import delistings, halts
-from tcx.readers.eligibility import IN, UNKNOWN
-from tcx.readers.keys import Keyed, key, last_at_or_before, stock_of, time_of
+from tcx.readers.eligibility import IN, OUT, UNKNOWN
+from tcx.readers.keys import key, last_at_or_before, stock_of, time_of
 from tcx.readers.labels import day_text
 from tcx.readers.layouts import KEPT
 from tcx.readers.ledger import Ledger
 from tcx.readers.observations import Observations
+from tcx.readers.panels import Panel
 from tcx.readers.plausibility import Plausibility
 from tcx.readers.returns import RETURNS, compound, from_prices
 from tcx.readers.spill import concatenate, select
@@ -23,12 +24,8 @@ from tcx.readers.staging import Columns
 
 @dataclass(frozen=True)
 class Histories:
-    panel: Keyed
+    panel: Panel
     observed: Observations
-    events: Columns
-    delisting_table: Keyed | None
-    # Without columns that mark delistings, they are known only by their look.
-    lone_returns_delist: bool
     missing_delisting: float
     plausibility: Plausibility
     ledger: Ledger
@@ -40,10 +37,11 @@ class Histories:
         is_in = _inherit(rows["key"], rows.pop("verdict")) == IN
         if "adjusted_price" in rows:
             rows["ret"] = from_prices(rows["key"], rows.pop("adjusted_price"))
-        events = select(
-            self.events, stock_of(self.events["key"]) // self.observed.group_size == group
-        )
-        if self.lone_returns_delist:
+        events = self.observed.events
+        events = select(events, stock_of(events["key"]) // self.observed.group_size == group)
+        # In a legacy file, a return without a cap only means that the shares are unknown.
+        layout = self.panel.layout
+        if not self.panel.marks_delistings and (layout.holds_delistings or not layout.is_crsp):
             events = concatenate([events, delistings.take_lone_returns(rows)])
         events = self._eligible(events, rows, is_in)
 
@@ -70,15 +68,15 @@ class Histories:
         repeated = np.diff(rows["key"], prepend=-1) == 0
         if not repeated.any():
             return rows
-        # The best verdict comes first, so a kept row is compared with all of its repeats.
+        # A kept row comes first, to be compared with its repeats. A dropped one needs no check.
         involved = np.flatnonzero(repeated | np.roll(repeated, -1))
-        order = np.lexsort(
-            [rows["row"][involved], -rows["verdict"][involved], rows["key"][involved]]
-        )
+        verdict = rows["verdict"][involved]
+        rank = (rows["row"][involved], verdict != OUT, verdict != IN, rows["key"][involved])
+        order = np.lexsort(rank)
         for values in rows.values():
             values[involved] = values[involved[order]]
         later = np.flatnonzero(repeated)
-        later = later[rows["verdict"][later - 1] >= UNKNOWN]
+        later = later[rows["verdict"][later - 1] != OUT]
         for name, values in rows.items():
             one, other = values[later - 1], values[later]
             differs = (one != other) & ~(np.isnan(one) & np.isnan(other))
@@ -90,19 +88,19 @@ class Histories:
         return select(rows, ~repeated)
 
     def _disagreement(self, rows: Columns, name: str, at: int) -> InputError:
-        stock, day = self.panel.stocks[stock_of(rows["key"][at])], time_of(rows["key"][at])
+        stock, day = self.panel.rows.stocks[stock_of(rows["key"][at])], time_of(rows["key"][at])
         what = "the share code or exchange"
         if name != "verdict":
             what = f"{name.removeprefix(KEPT)} ({rows[name][at - 1]} and {rows[name][at]})"
         return InputError(
-            f"Two rows for stock {stock} on {day_text(day)} disagree on {what}: "
+            f"Two rows for stock {stock} on {day_text(int(day))} disagree on {what}: "
             f"{self._place(rows['row'][at - 1])} and {self._place(rows['row'][at])}."
         )
 
     def _place(self, row: int) -> str:
-        if row < 0 and self.delisting_table:
-            return self.delisting_table.staged.place(-1 - row)
-        return self.panel.staged.place(row)
+        if row < 0 and self.panel.delistings:
+            return self.panel.delistings.staged.place(-1 - row)
+        return self.panel.rows.staged.place(row)
 
     def _eligible(self, events: Columns, rows: Columns, is_in: np.ndarray) -> Columns:
         """The events whose stock is kept on its latest row, and on its latest row with a cap."""

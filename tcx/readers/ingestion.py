@@ -13,18 +13,16 @@ import xarray as xr
 
 from tcx.errors import ConfigError, StoreError
 from tcx.market.store import MarketWriter, market_writer, open_market, replace_variable
-from tcx.readers import delistings as events
 from tcx.readers import layouts, panels, yields
 from tcx.readers.database import connect
 from tcx.readers.eligibility import Codes, Eligibility, Filters
 from tcx.readers.formats import Source
 from tcx.readers.histories import Histories
-from tcx.readers.keys import Keyed
 from tcx.readers.labels import as_dates, day_text
-from tcx.readers.ledger import Ledger
+from tcx.readers.ledger import Ledger, counted
 from tcx.readers.observations import Observations, observe
 from tcx.readers.plausibility import Plausibility
-from tcx.readers.spill import concatenate, in_threads
+from tcx.readers.spill import in_threads
 from tcx.readers.staging import Workbench
 from tcx.readers.tables import Spelling
 from tcx.readers.tiles import Tiles
@@ -75,63 +73,30 @@ def ingest(
     overwrite : whether to replace a market that tcx wrote at `store`.
     progress : whether to show progress bars. By default, in a terminal or a notebook.
     """
-    kept = [keep] if isinstance(keep, str) else list(dict.fromkeys(map(str, keep)))
-    selection = panels.Selection(layouts.check_roles(columns), kept, half_spread, percent)
-    variables = {"cap": "cap", "ret": "ret", **selection.variables()}
     filters, missing = Filters.of(share_codes, exchanges), _return_of(missing_delisting)
+    kept = [keep] if isinstance(keep, str) else list(dict.fromkeys(map(str, keep)))
+    roles = layouts.check_roles(columns)
+    selection = panels.Selection(roles, kept, half_spread, percent, filters.unused_roles())
+    variables = {"cap": "cap", "ret": "ret", **selection.variables()}
     spelling, ledger = Spelling(date_format, decimal, encoding), Ledger()
 
     with market_writer(store, overwrite=overwrite) as writer:
         with connect(writer.scratch) as db:
-            # Headers and small tables come first, so that most mistakes show before the long read.
             bench = Workbench(db, writer.scratch, spelling, progress)
-            layout, bindings = panels.bind_panel(bench, source, selection, ledger)
-            if delistings is not None and layout.holds_delistings:
-                ledger.warn("CIZ returns include delistings, so the delistings table is not used.")
-                delistings = None
-            marks_delistings = bool(events.ROLES & bindings[0].positions.keys())
-            if missing and not marks_delistings and delistings is None:
-                raise ConfigError(
-                    "--missing-delisting (missing_delisting=) needs to know the delistings: the "
-                    "column DLSTCD or DlyDelFlg, or a delistings table."
-                )
             quotes = None if rf is None else yields.read_yields(bench, rf, ledger)
-            side_tables = (
-                panels.stage_side_table(bench, names, layouts.NAMES),
-                panels.stage_side_table(bench, delistings, layouts.DELISTINGS, percent=percent),
-            )
-            panel = panels.stage_panel(bench, layout, bindings, selection)
-            name_table, delisting_table = (
-                panels.matched(table, panel.stocks, numeric=layout.is_crsp) for table in side_tables
-            )
-            _note_sources(ledger, layout, panel, name_table, delisting_table)
-            observed = observe(
-                panel, layout, Eligibility(filters, panel, name_table, ledger), ledger
-            )
-            skeleton = _skeleton(panel, name_table, observed)
-            all_events = [observed.events]
-            if delisting_table:
-                all_events.append(events.from_table(delisting_table, panel.days.max(), ledger))
-
+            panel = panels.read_panel(bench, source, names, delistings, selection, missing, ledger)
+            eligibility = Eligibility(filters, panel.rows, panel.names, ledger)
+            observed = observe(panel, eligibility, ledger)
+            skeleton = _skeleton(panel, observed)
         if quotes:
             skeleton["rf"] = quotes.on(observed.days, ledger)
-        if "retx" in panel.staged.fields:
+        if "retx" in panel.rows.staged.fields:
             variables["retx"] = "retx"
-        histories = Histories(
-            panel,
-            observed,
-            concatenate(all_events),
-            delisting_table,
-            lone_returns_delist=not marks_delistings
-            and (layout.holds_delistings or not layout.is_crsp),
-            missing_delisting=missing,
-            plausibility=Plausibility(observed.days, ledger),
-            ledger=ledger,
-        )
+        histories = Histories(panel, observed, missing, Plausibility(observed.days, ledger), ledger)
         _write(writer, histories, skeleton, variables, progress)
         _note_outcome(ledger, observed, missing)
         histories.plausibility.warn(
-            crsp=layout.is_crsp, has_delistings=marks_delistings or delisting_table is not None
+            crsp=panel.layout.is_crsp, has_delistings=panel.knows_delistings
         )
         writer.attrs["ingest_report"] = ledger.text()
     return open_market(store)
@@ -181,15 +146,15 @@ def _return_of(given: float | str) -> float:
     return value
 
 
-def _skeleton(panel: Keyed, names: Keyed | None, observed: Observations) -> xr.Dataset:
-    stocks = panel.stocks[observed.has_cap]
+def _skeleton(panel: panels.Panel, observed: Observations) -> xr.Dataset:
+    stocks = panel.rows.stocks[observed.has_cap]
     labels = stocks.to_numpy(dtype=np.int64 if stocks.dtype.kind == "i" else object)
     skeleton = xr.Dataset(
         coords={"date": as_dates(observed.days), "stock": labels},
-        attrs={"source": panel.staged.sources, "synthetic": 0},
+        attrs={"source": panel.rows.staged.sources, "synthetic": 0},
     )
     for role in layouts.DESCRIPTIONS:
-        for table in (names, panel):
+        for table in (panel.names, panel.rows):
             if table and role in table.staged.fields:
                 skeleton[role] = ("stock", table.latest(role)[observed.has_cap])
     return skeleton
@@ -214,20 +179,6 @@ def _write(
     tiles.write(variables, progress)
 
 
-def _note_sources(
-    ledger: Ledger, layout: layouts.Layout, panel: Keyed, *more: Keyed | None
-) -> None:
-    for table in filter(None, (panel, *more)):
-        staged = table.staged
-        title = f", as {layout.title}" if table is panel else ""
-        ledger.note("Read", f"{staged.count:,} rows from {staged.sources}{title}")
-    used = [
-        f"{role.removeprefix(layouts.KEPT)}={panel.staged.heading(role)}"
-        for role in panel.staged.fields
-    ]
-    ledger.note("Columns", ", ".join(used))
-
-
 def _note_outcome(ledger: Ledger, observed: Observations, missing: float) -> None:
     counts, days = ledger.counts, observed.days
     ledger.count(
@@ -236,7 +187,7 @@ def _note_outcome(ledger: Ledger, observed: Observations, missing: float) -> Non
     )
     ledger.note(
         "Kept",
-        f"{counts['caps']:,} caps of {observed.has_cap.sum():,} stocks on {len(days):,} dates, "
-        f"{day_text(days[0])} to {day_text(days[-1])}",
+        f"{counted(counts['caps'], 'cap')} of {counted(observed.has_cap.sum(), 'stock')} on "
+        f"{counted(len(days), 'date')}, {day_text(days[0])} to {day_text(days[-1])}",
     )
     ledger.note_counts(missing_delisting=f"{100 * missing:g}%")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tcx.errors import ConfigError, InputError
+from tcx.readers.numbers import MISSING
 
 # Days are counted from 1970. This stands for an empty cell, and sorts before every date.
 NO_DAY = -(2**20)
@@ -22,8 +23,8 @@ _TIME = re.compile(
     r"([T ]|(?<=[A-Z]\d{4}):)(?P<clock>\d{1,2}:\d\d(:\d\d(\.\d+)?)?)( ?[AP]M)?"
     r" ?((?P<utc>Z|UTC|\+00(:?00)?)|[-+]\d\d(:?\d\d)?)?$"
 )
-_EITHER_ORDER = re.compile(r"\d{1,2} \d{1,2} \d{4}")
-_SHORT_YEAR = re.compile(r"\d{1,2} ?(\d{1,2}|[A-Z]{3}) ?\d\d")
+_EITHER_ORDER = r"\d{1,2} \d{1,2} \d{4}"
+_SHORT_YEAR = r"\d{1,2}( \d{1,2} | ?[A-Z]{3} ?)\d\d"
 # By shape, once separators are spaces. Without a day, a date is the month's end.
 _SPELLINGS = {
     r"\d{8}": "%Y%m%d",
@@ -43,7 +44,7 @@ _OPTION = "--date-format (date_format=)"
 
 def parse_days(spellings: Sequence[str], date_format: str | None, locate: Locate) -> np.ndarray:
     """The day of each distinct spelling in one column of dates."""
-    texts = pd.Series([text.strip() for text in spellings], dtype=object)
+    texts = pd.Series(["" if _is_missing(t) else t.strip() for t in spellings], dtype=object)
     days = np.full(len(texts), NO_DAY)
     bare = texts.map(_without_time)
     if date_format:
@@ -58,11 +59,11 @@ def parse_days(spellings: Sequence[str], date_format: str | None, locate: Locate
     if (chosen := open_ & _fits(shapes, _EITHER_ORDER)).any():
         days[chosen] = _settle_order(shapes[chosen], texts, locate)
 
-    for at in np.flatnonzero((days == NO_DAY) & (texts != "").to_numpy()):
+    for at in np.flatnonzero((days == NO_DAY) & (texts != "").to_numpy()).tolist():
         advice = f"Mend it, or give its spelling with {_OPTION}, such as %d.%m.%Y."
         if is_forced:
             advice = f"It does not fit the date format {date_format}."
-        elif _SHORT_YEAR.fullmatch(shapes[at]):
+        elif re.fullmatch(_SHORT_YEAR, shapes[at]):
             advice = f"Its year has two digits, so give the order with {_OPTION}, such as %m/%d/%y."
         raise InputError(f"{locate(at)}: {texts[at][:60]!r} cannot be read as a date. {advice}")
     if not date_format:
@@ -93,7 +94,7 @@ def _shape(text: str) -> str:
     return re.sub(r"[-/.,\s]+", " ", _ZERO_FRACTION.sub("", text)).strip()
 
 
-def _fits(shapes: pd.Series, shape: str | re.Pattern[str]) -> np.ndarray:
+def _fits(shapes: pd.Series, shape: str) -> np.ndarray:
     pattern = re.compile(shape)
     return np.array([bool(pattern.fullmatch(text)) for text in shapes], dtype=bool)
 
@@ -151,11 +152,17 @@ def parse_stocks(
     texts = [text.strip() for text in spellings]
     numbers = [_integer(text, numeric) for text in texts]
     for at, (text, number) in enumerate(zip(texts, numbers, strict=True)):
-        if text and number is None:
+        # Among integers, NA is a missing value. Among text it is a ticker.
+        if number is None and not _is_missing(text):
             if numeric:
                 raise InputError(f"{locate(at)}: {text[:60]!r} is not a whole number.")
             return [text or None for text in texts]
-    return list(numbers)
+    is_text = not numeric and all(number is None for number in numbers)
+    return [text or None for text in texts] if is_text else list(numbers)
+
+
+def _is_missing(text: str) -> bool:
+    return text.strip().upper() in MISSING
 
 
 def _integer(text: str, numeric: bool) -> int | None:

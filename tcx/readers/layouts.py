@@ -16,6 +16,7 @@ from tcx.readers.tables import Cells, Search, Table, fold
 KEPT = "keep "  # Starts the role of a further column that the user keeps.
 
 SHARE_TYPES = ("share_type", "security_type", "security_subtype", "issuer_type")
+DELISTING_ROLES = frozenset({"delisting_return", "delisting_code", "delisting_flag"})
 DESCRIPTIONS = ("ticker", "name")
 USER_ROLES = (
     *("date", "stock", "cap", "price", "shares", "ret", "adjusted_price", "retx", "bid", "ask"),
@@ -53,7 +54,7 @@ _DELISTING: Names = {
     "delisting_return": ("DLRET", "Delisting Return"),
     "delisting_code": ("DLSTCD", "Delisting Code"),
 }
-_CAP = [("cap",), ("price", "shares")]
+_CAP: list[tuple[str, ...]] = [("cap",), ("price", "shares")]
 _KEYS = ([("stock",)], [("date",)])
 
 
@@ -76,8 +77,9 @@ def _ciz(title: str, prefix: str, period: str) -> Layout:
         **CLASSES,
     }
     marks = (*columns["date"][:2], *columns["cap"], *columns["ret"])
-    needs = [*_KEYS, _CAP, [("ret",)]]
-    return Layout(title, columns, needs, marks, is_crsp=True, holds_delistings=True)
+    return Layout(
+        title, columns, [*_KEYS, _CAP, [("ret",)]], marks, is_crsp=True, holds_delistings=True
+    )
 
 
 PLAIN = Layout(
@@ -188,7 +190,7 @@ def bind(
 
     def find(role: str) -> int | None:
         found = map(table.find, layout.columns.get(role, ()))
-        return positions.get(role, next((at for at in found if at is not None), None))
+        return next((at for at in found if at is not None), None)
 
     lacking = []
     for need in layout.needs:

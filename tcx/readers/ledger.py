@@ -21,18 +21,26 @@ COUNTS = {
     "repeats": ("Merged", "repeated rows that agree"),
     "off_calendar": ("Merged", "returns on days without any cap, into the next market date"),
     "placed": ("Delistings", "placed on the date after the last cap"),
-    "compounded": ("Delistings", "of those compounded with a return already there"),
+    "compounded": ("Delistings", "of those, compounded with a return already there"),
     "late_delistings": ("Delistings", "left out, as they fall after the last date"),
     "foreign_delistings": ("Delistings", "left out, as their stocks are not in the market then"),
-    "imputed": ("Imputed", "missing delisting returns, as {missing_delisting}"),
-    "imputed_zero": ("Imputed", "missing delisting returns, as 0"),
-    "halt_returns": ("Imputed", "missing returns during halts, as 0"),
+    "imputed": ("Imputed", "missing delisting returns set to {missing_delisting}"),
+    "imputed_zero": ("Imputed", "missing delisting returns set to 0"),
+    "halt_returns": ("Imputed", "missing returns in halts set to 0"),
     "halts": ("Bridged", "halts"),
     "halt_cells": ("Bridged", "caps carried forward in them"),
-    "gaps": ("Left unknown", "gaps that are too long to bridge, or no halts"),
+    "gaps": ("Left unknown", "gaps that are too long, or hold a filtered row or a delisting"),
     "no_return": ("Left unknown", "returns on dates with a cap, apart from each stock's first"),
     "no_spread": ("Left unknown", "half spreads where the ask is below the bid"),
 }
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    """
+    >>> counted(1, "date"), counted(13846, "date")
+    ('1 date', '13,846 dates')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class Ledger:
@@ -53,7 +61,7 @@ class Ledger:
     def note_counts(self, **values: str) -> None:
         for name, (label, text) in COUNTS.items():
             if self.counts[name]:
-                self.note(label, f"{self.counts[name]:,} {text.format(**values)}")
+                self.note(label, f"{text.format(**values)}: {self.counts[name]:,}")
 
     def warn(self, message: str, label: str = "Warning") -> None:
         warnings.warn(message, TcxWarning, stacklevel=4)

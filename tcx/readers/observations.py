@@ -12,6 +12,7 @@ from tcx.readers.keys import Keyed, key
 from tcx.readers.labels import NO_DAY
 from tcx.readers.layouts import CLASSES, KEPT, Layout
 from tcx.readers.ledger import Ledger
+from tcx.readers.panels import Panel
 from tcx.readers.returns import clean_returns
 from tcx.readers.spill import Spill, concatenate, in_threads
 from tcx.readers.staging import Columns
@@ -31,13 +32,15 @@ class Observations:
     events: Columns
 
 
-def observe(panel: Keyed, layout: Layout, eligibility: Eligibility, ledger: Ledger) -> Observations:
-    staged = panel.staged
-    reader = _Reader(panel, layout, eligibility, ledger)
+def observe(panel: Panel, eligibility: Eligibility, ledger: Ledger) -> Observations:
+    staged = panel.rows.staged
+    reader = _Reader(panel.rows, panel.layout, eligibility, ledger)
     starts = range(0, staged.count, BATCH_ROWS)
     events = in_threads(reader.read, starts, "Checking", staged.bench.progress)
     if not reader.has_cap.any():
         raise eligibility.nothing_left()
+    if panel.delistings:
+        events.append(delistings.from_table(panel.delistings, panel.rows.days.max(), ledger))
     days = (np.flatnonzero(reader.is_market_day) + NO_DAY).astype(np.int32)
     return Observations(reader.spill, reader.group_size, days, reader.has_cap, concatenate(events))
 

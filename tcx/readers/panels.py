@@ -1,17 +1,15 @@
 """The tables that make one market: their layout, their columns, and their size."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
-
-import pandas as pd
 
 from tcx.errors import ConfigError, InputError
 from tcx.readers import layouts
 from tcx.readers.formats import Source, open_tables
 from tcx.readers.keys import Keyed
-from tcx.readers.layouts import KEPT, Layout
-from tcx.readers.ledger import Ledger
+from tcx.readers.layouts import DELISTING_ROLES, KEPT, Layout
+from tcx.readers.ledger import Ledger, counted
 from tcx.readers.staging import Binding, Staged, Workbench
 
 MAX_CELLS = 5_000_000_000
@@ -27,6 +25,7 @@ class Selection:
     keep: Sequence[str]
     half_spread: bool
     percent: bool
+    unused: Set[str]
 
     def variables(self) -> dict[str, str]:
         """The market's name for each further variable, by role."""
@@ -41,7 +40,75 @@ class Selection:
         return names
 
 
-def bind_panel(
+@dataclass(frozen=True)
+class Panel:
+    """The staged rows of stocks and dates, and the tables that go with them."""
+
+    layout: Layout
+    rows: Keyed
+    names: Keyed | None
+    delistings: Keyed | None
+
+    @property
+    def marks_delistings(self) -> bool:
+        return not DELISTING_ROLES.isdisjoint(self.rows.staged.fields)
+
+    @property
+    def knows_delistings(self) -> bool:
+        return self.marks_delistings or self.delistings is not None
+
+
+def read_panel(
+    bench: Workbench,
+    source: Source,
+    names: Source | None,
+    delistings: Source | None,
+    selection: Selection,
+    missing_delisting: float,
+    ledger: Ledger,
+) -> Panel:
+    """Headers and small tables come first, so that most mistakes show before the long read."""
+    layout, bindings = _bind(bench, source, selection, ledger)
+    if delistings is not None and layout.holds_delistings:
+        ledger.warn("CIZ returns include delistings, so the delistings table is not used.")
+        delistings = None
+    if (
+        missing_delisting
+        and delistings is None
+        and DELISTING_ROLES.isdisjoint(bindings[0].positions)
+    ):
+        raise ConfigError(
+            "--missing-delisting (missing_delisting=) needs to know the delistings: the "
+            "column DLSTCD or DlyDelFlg, or a delistings table."
+        )
+    side_tables = (
+        _stage_side_table(bench, names, layouts.NAMES, selection),
+        _stage_side_table(bench, delistings, layouts.DELISTINGS, selection),
+    )
+    numbers = layouts.number_roles(
+        crsp=layout.is_crsp, percent=selection.percent, kept=selection.keep
+    )
+    staged = Staged(bench, bindings, numbers)
+    _check_size(staged)
+    rows = Keyed(staged, numeric=layout.is_crsp)
+
+    for table, kind in zip(
+        (staged, *side_tables), (layout, layouts.NAMES, layouts.DELISTINGS), strict=True
+    ):
+        if table:
+            ledger.note(
+                "Read", f"{counted(table.count, 'row')} from {table.sources}, as {kind.title}"
+            )
+    used = (f"{role.removeprefix(KEPT)}={staged.heading(role)}" for role in staged.fields)
+    ledger.note("Columns", ", ".join(used))
+    matched = (
+        Keyed(table, numeric=layout.is_crsp, stocks=rows.stocks) if table else None
+        for table in side_tables
+    )
+    return Panel(layout, rows, *matched)
+
+
+def _bind(
     bench: Workbench, source: Source, selection: Selection, ledger: Ledger
 ) -> tuple[Layout, list[Binding]]:
     """Recognise the layout and find the columns, from the headers alone."""
@@ -52,10 +119,11 @@ def bind_panel(
     quotes = ("bid", "ask")
     if not selection.half_spread and chosen.keys() & quotes:
         raise ConfigError("The roles bid and ask are used only with --half-spread (half_spread=).")
+    unused = {*selection.unused, *(() if selection.half_spread else quotes)}
     bindings = []
     for table in tables:
         own = layouts.recognise(table, chosen)
-        bindings.append(layouts.bind(table, own, chosen, () if selection.half_spread else quotes))
+        bindings.append(layouts.bind(table, own, chosen, unused))
         if own is not layout:
             raise InputError(
                 f"{tables[0].name} is {layout.title}, but {table.name} is {own.title}. "
@@ -78,34 +146,22 @@ def bind_panel(
     return layout, bindings
 
 
-def stage_panel(
-    bench: Workbench, layout: Layout, bindings: Sequence[Binding], selection: Selection
-) -> Keyed:
-    numbers = layouts.number_roles(
-        crsp=layout.is_crsp, percent=selection.percent, kept=selection.keep
-    )
-    panel = Keyed(Staged(bench, bindings, numbers), numeric=layout.is_crsp)
-    dates, stocks = len(set(panel.days.tolist())), len(panel.stocks)
+def _check_size(staged: Staged) -> None:
+    stocks, dates = len(staged.labels("stock")), len(staged.labels("date"))
     if dates * stocks > MAX_CELLS:
         raise InputError(
-            f"{panel.staged.sources} has {dates:,} dates and {stocks:,} stocks, and the limit for "
+            f"{staged.sources} has {dates:,} dates and {stocks:,} stocks, and the limit for "
             f"dates x stocks is {MAX_CELLS:,}. Check the columns for date and stock."
         )
-    return panel
 
 
-def stage_side_table(
-    bench: Workbench, source: Source | None, layout: Layout, *, percent: bool = False
+def _stage_side_table(
+    bench: Workbench, source: Source | None, layout: Layout, selection: Selection
 ) -> Staged | None:
-    """A names or delistings table."""
     if source is None:
         return None
     search = layouts.search_for([layout])
     tables = open_tables(source, search, bench.spelling.encoding, bench.scratch)
-    bindings = [layouts.bind(table, layout, {}) for table in tables]
+    bindings = [layouts.bind(table, layout, {}, selection.unused) for table in tables]
     layouts.check_alike(bindings)
-    return Staged(bench, bindings, layouts.number_roles(crsp=True, percent=percent))
-
-
-def matched(table: Staged | None, stocks: pd.Index, *, numeric: bool) -> Keyed | None:
-    return Keyed(table, numeric=numeric, stocks=stocks) if table else None
+    return Staged(bench, bindings, layouts.number_roles(crsp=True, percent=selection.percent))

@@ -6,7 +6,7 @@ import numpy as np
 
 from tcx.readers.keys import time_of
 from tcx.readers.labels import day_text
-from tcx.readers.ledger import Ledger
+from tcx.readers.ledger import Ledger, counted
 from tcx.readers.staging import Columns
 
 _FEWEST_STOCKS = 5
@@ -59,7 +59,7 @@ class Plausibility:
             warn("The returns are 100 times smaller than the changes in cap. Leave out --percent.")
         elif doubtful.any():
             dates = [day_text(day) for day in self.days[doubtful]]
-            more = f" and {len(dates) - 5:,} more dates" if len(dates) > 5 else ""
+            more = f" and {len(dates) - 5:,} more" if len(dates) > 5 else ""
             warn(
                 f"On {', '.join(dates[:5])}{more}, most caps disagree with the returns. "
                 "A date just before may be missing, and its returns with it."
@@ -75,11 +75,11 @@ class Plausibility:
             self.ledger.note("Delistings", "there is no column or table for them")
         if counts["early_delistings"]:
             warn(
-                f"{counts['early_delistings']:,} stocks still have caps after the date of their "
-                "delisting. Its return is placed where the caps end."
+                f"Caps go on after the date of {counted(counts['early_delistings'], 'delisting')}. "
+                "Each return is placed where the caps end."
             )
-        if counts["unclassified"] > 0.01 * counts["caps"]:
+        if counts["unclassified"]:
             warn(
-                f"{counts['unclassified']:,} rows with a cap were dropped because their share "
-                "code or exchange is unknown. A names table must cover all stocks and dates."
+                f"Dropped {counted(counts['unclassified'], 'row')} with a cap but an unknown share "
+                "code or exchange. A names table must cover all stocks and dates."
             )

@@ -79,9 +79,11 @@ class Staged:
     @property
     def sources(self) -> str:
         names = [binding.table.name for binding in self.bindings]
-        return ", ".join(names) if len(names) <= 6 else f"{names[0]} to {names[-1]}"
+        return (
+            ", ".join(names) if len(names) <= 6 else f"{names[0]} and {len(names) - 1} more files"
+        )
 
-    def place(self, row: int, role: str | None = None) -> str:
+    def place(self, row: int, role: str = "") -> str:
         """The file and line of a row, and the column of `role`."""
         at = bisect_right(self._starts, row) - 1
         table, positions = self.bindings[at].table, self.bindings[at].positions

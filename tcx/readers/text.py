@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import duckdb
 
@@ -32,11 +32,13 @@ _MARKS = {
 _WESTERN = "cp1252"
 _BLANK_LINE = re.compile(r"\n[ \t,;|\xa0\x1a]+(?=\n)")
 
-# Five bytes have no letter in cp1252. Windows passes them through, which keeps labels distinct.
-codecs.register_error(
-    "tcx-pass",
-    lambda fault: (chr(fault.object[fault.start]), fault.start + 1),  # type: ignore[attr-defined]
-)
+
+def _pass_byte(fault: Any) -> tuple[str, int]:
+    """Five bytes have no letter in cp1252. Passing them through keeps labels distinct."""
+    return chr(fault.object[fault.start]), fault.start + 1
+
+
+codecs.register_error("tcx-pass", _pass_byte)
 
 
 class TextTable(Table):

@@ -10,8 +10,8 @@ from tcx.errors import InputError
 from tcx.market.schema import VARIABLES
 from tcx.readers.formats import Source, open_tables
 from tcx.readers.labels import NO_DAY, day_text, looks_like_date
-from tcx.readers.ledger import Ledger
-from tcx.readers.numbers import MISSING, Number
+from tcx.readers.ledger import Ledger, counted
+from tcx.readers.numbers import Number
 from tcx.readers.spill import select
 from tcx.readers.staging import Binding, Staged, Workbench
 from tcx.readers.tables import Cells, Search, Table, fold
@@ -46,13 +46,16 @@ class Yields:
         ledger.note(
             LABEL,
             f"{self.source}: mean {np.nanmean(rf):.2%}, "
-            f"carried forward to {(age > 0).sum():,} dates without a quote",
+            f"carried forward to {counted((age > 0).sum(), 'date')} without a quote",
         )
         problems = []
         if early.any():
-            problems.append(f"rf is unknown on the first {early.sum():,} dates")
+            problems.append(f"rf is unknown on {counted(early.sum(), 'date')} at the start")
         if stale.any():
-            problems.append(f"{stale.sum():,} dates in {_span(days[stale])} repeat an old quote")
+            since = day_text(days[stale][0])
+            problems.append(
+                f"an old quote stands in on {counted(stale.sum(), 'date')} from {since}"
+            )
         if problems:
             ledger.warn(
                 f"The yields ({quoted}) do not cover the market ({market}): "
@@ -109,12 +112,14 @@ def _is_quote(cells: Cells) -> bool:
 def _quote_columns(cells: Cells) -> tuple[int, int] | None:
     """The positions of date and yield, if a row holds just these."""
     filled = [at for at, cell in enumerate(cells) if cell.strip()]
-    for date, rate in (filled, filled[::-1]) if len(filled) == 2 else ():
-        text = cells[rate].strip().upper()
-        is_rate = re.fullmatch(r"[-+\u2212(]?\d{0,2}([.,]\d*)?(E[-+]?\d+)? ?[-%)]?", text)
-        if looks_like_date(cells[date]) and (is_rate or text in (*MISSING, "ND")):
-            return date, rate
-    return None
+    if len(filled) != 2:
+        return None
+    first, second = filled
+    if looks_like_date(cells[first]):
+        return first, second
+    # Words before a date are a title, such as "Exported, 2024-01-02".
+    is_number = not any(map(str.isalpha, cells[first]))
+    return (second, first) if is_number and looks_like_date(cells[second]) else None
 
 
 def _bind(table: Table, ledger: Ledger) -> Binding:
