@@ -43,6 +43,10 @@ def notify(message: str, *, progress: bool | None) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def format_bytes(size: float) -> str:
     """
     >>> format_bytes(8_860_000_000)

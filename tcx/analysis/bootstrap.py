@@ -11,7 +11,7 @@ def step_down(
     """Test each row of `samples`, which must vary, for a mean of 0, two-sided.
 
     Returns the half-width of each confidence interval, the p-values, and the p-values adjusted for
-    having tested all rows. Every row is resampled at the same columns, which keeps their dependence.
+    having tested all rows. All are resampled at the same columns, to keep their dependence.
     """
     rows, size = samples.shape
     rng = np.random.default_rng(seed)

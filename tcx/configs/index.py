@@ -43,8 +43,13 @@ class ConfigIndex(xr.Index):
             created[name] = xr.Variable((self.dim,), values, attrs, fastpath=True)
         return created
 
+    @property
+    def labels(self) -> pd.Index:
+        return pd.Index(self.columns[self.dim], dtype=object)
+
     def to_pandas_index(self) -> pd.Index:
-        return pd.Index(self.columns[self.dim], name=self.dim)
+        # `to_dataframe` makes no columns of indexed coordinates, so the axes must be levels.
+        return pd.MultiIndex.from_arrays(list(self.columns.values()), names=list(self.columns))
 
     def _take(self, positions: Any) -> Self:
         columns = {name: values[positions] for name, values in self.columns.items()}
@@ -93,7 +98,7 @@ class ConfigIndex(xr.Index):
         )
 
     def join(self, other: Self, how: str = "inner") -> Self:
-        mine, theirs = self.to_pandas_index(), other.to_pandas_index()
+        mine, theirs = self.labels, other.labels
         if how == "outer":
             return self.concat([self, other._take(~theirs.isin(mine))], self.dim)
         shared = mine.isin(theirs)
@@ -106,7 +111,7 @@ class ConfigIndex(xr.Index):
         return self._take(shared)
 
     def reindex_like(self, other: Self) -> dict[Hashable, Any]:
-        return {self.dim: self.to_pandas_index().get_indexer(other.to_pandas_index())}
+        return {self.dim: self.labels.get_indexer(other.labels)}
 
     def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
         if method is not None or tolerance is not None:
@@ -115,6 +120,8 @@ class ConfigIndex(xr.Index):
         applied: list[str] = []
         for name, label in labels.items():
             values = self.columns[name][positions]
+            if isinstance(label, pd.MultiIndex):  # As `drop_sel` passes it.
+                label = label.get_level_values(name)
             if isinstance(label, slice):
                 wanted = [label]
             elif np.asarray(label).dtype == bool:

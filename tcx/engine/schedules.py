@@ -12,7 +12,7 @@ from tcx.errors import MarketError
 from tcx.kernels import drift
 from tcx.market.schema import day
 
-CELLS_PER_TILE = 2**15
+CELLS_PER_TILE = 2**16
 UNUSED = np.empty((0, 0))
 
 

@@ -31,8 +31,6 @@ _SETTINGS = {"nogil": True, "error_model": "numpy"}
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, with strict floating-point semantics."""
     annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
-    if np.ndarray in annotations:
-        return numba.njit(cache=True, **_SETTINGS)(function)
     signature = tuple(_SCALARS.get(each) or get_args(each)[1] for each in annotations)
     try:
         return numba.njit(signature, cache=True, **_SETTINGS)(function)

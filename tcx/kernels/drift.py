@@ -23,10 +23,15 @@ from tcx.kernels.compiler import (
 
 @step
 def _gather(panel: Matrix, date: int, members: Table, listed: int, row: OutVector) -> None:
-    for slot in range(row.size):
-        lane = members[listed, slot]
+    # Empty slots come last. Dealing with them first keeps the main loop free of branches.
+    filled = row.size
+    while filled and members[listed, filled - 1] < 0:
+        filled -= 1
+        row[filled] = np.nan
+    values, lanes = panel[date], members[listed]
+    for slot in range(filled):
         # An unsigned index spares the test for wrapping round.
-        row[slot] = panel[date, np.uint32(max(lane, 0))] if lane >= 0 else np.nan
+        row[slot] = values[np.uint32(lanes[slot])]
 
 
 @kernel

@@ -27,7 +27,9 @@ def cube(dataset: Labelled, *axes: str) -> Labelled:
     if DIM not in dataset.dims or any(name not in dataset.coords for name in axes):
         raise ResultsError(f"cube needs data with the axes {', '.join(axes)} along config.")
     count = dataset.sizes[DIM]
-    columns = {n: np.broadcast_to(dataset[n].values, count) for n in AXES if n in dataset.coords}
+    columns: dict[str, np.ndarray] = {
+        n: np.broadcast_to(dataset[n].values, count) for n in AXES if n in dataset.coords
+    }
     _check_others_fixed(columns, axes)
 
     labels = {name: _labels(name, columns[name]) for name in axes}

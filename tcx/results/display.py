@@ -8,6 +8,7 @@ import xarray as xr
 
 from tcx.configs.axes import AXES, RATES, default_delta
 from tcx.configs.index import DIM
+from tcx.progress import counted
 from tcx.results.opening import open_results
 from tcx.results.summaries import STATISTICS, ZERO_RF, as_summary
 from tcx.results.text import csv_text, latex_text
@@ -113,7 +114,11 @@ def as_text(results: xr.Dataset, *, most_rows: int | None = None) -> str:
 def describe_results(path: PathLike) -> str:
     """What a results store or file holds. Reads no daily values."""
     results = open_results(path)
-    lines = {"Results": f"{results.sizes.get(DIM, 1):,} configurations"}
+    lines = {
+        "Results": counted(results[DIM].size, "configuration")
+        if DIM in results.coords
+        else "a cube"
+    }
     if results.sizes.get("date"):
         first, last = results["date"].dt.strftime("%Y-%m-%d").values[[0, -1]]
         lines["Dates"] = f"{results.sizes['date']:,}, {first} to {last}"

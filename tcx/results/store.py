@@ -129,9 +129,8 @@ class ResultsStore:
             self._location.delete(k for k in self._own_files() if k.endswith(PARTIAL))
             indexes, finished = [stored.xindexes[DIM]], finished_rows(self._location, stored, state)
 
-        row_of = {
-            label: row for each in indexes for row, label in enumerate(each.to_pandas_index())
-        }
+        labels = [] if stored is None else stored[DIM].values
+        row_of = {label: row for row, label in enumerate(labels)}
         new = {label: config for label, config in self._configs.items() if label not in row_of}
         row_of |= {label: row for row, label in enumerate(new, start=len(finished))}
         rows = np.array([row_of[label] for label in self._configs])

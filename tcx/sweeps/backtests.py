@@ -33,7 +33,7 @@ def backtest(market: xr.Dataset, *, holdings: bool = False, **axes: Any) -> xr.D
         return results
     held, *amounts = observers[config].positions(simulation.account(config))
     return results.assign_coords(
-        stock=("stock", schedule.panel.stocks[held], {"long_name": "stock"})
+        stock=("stock", schedule.panel.stocks[held], {"long_name": "stock", "units": "1"})
     ).assign(
         {
             name: (("date", "stock"), values, quantity.attrs)

@@ -40,7 +40,7 @@ class Job:
     def __call__(self, configs: np.ndarray, panel: Any) -> np.ndarray:
         if self.version != __version__:  # A worker that joined after the cluster was checked.
             raise ClusterError(f"A worker has tcx {__version__}, but the client {self.version}.")
-        return self.function(list(configs), panel[()] if isinstance(panel, np.ndarray) else panel)
+        return self.function(list(configs), panel if isinstance(panel, Panel) else panel[()])
 
     def over(self, configs: Any, panel: Any) -> Any:
         """Apply to a 1-D array of configurations and a 0-d array of the panel, NumPy or Dask."""

@@ -1,5 +1,6 @@
 """Running on a `distributed` cluster, whose workers may come, go and share no disk."""
 
+import math
 import uuid
 from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -26,6 +27,7 @@ from tcx.sweeps.threads import Threads
 BLOCKS_PER_THREAD = 4
 ATTEMPTS_WITHOUT_PROGRESS = 3
 REPLACEMENT_SECONDS = 120
+MOST_CELLS_IN_GRAPH = 2**17
 
 
 class Cluster:
@@ -125,7 +127,8 @@ class Cluster:
     ) -> None:
         assert self._panel is not None
         panel = keyed_object(self._panel.key[0], self._panel)
-        waiting, running = deque(pending), {}
+        waiting = deque(pending)
+        running: dict[distributed.Future, int] = {}
         finished = distributed.as_completed(loop=self._client.loop)
         size = 1
         try:
@@ -171,10 +174,16 @@ def _workers_may_read(market: xr.Dataset, names: Collection[str]) -> bool:
             continue
         if variable.chunks is None:
             return False
-        layers = list(variable.data.dask.layers)
+        layers = variable.data.dask.layers
         is_remote = opened_at_url or any(name.startswith(URL_LAYER) for name in layers)
-        # "xarray-" and "array-" layers hold arrays from the client's memory.
-        is_local = any(name.startswith((LOCAL_LAYER, "xarray-", "array-")) for name in layers)
+        is_local = any(_is_on_the_client(name, layer) for name, layer in layers.items())
         if not distributed.futures_of(variable.data) and (is_local or not is_remote):
             return False
     return True
+
+
+def _is_on_the_client(name: str, layer: Any) -> bool:
+    """Whether a Dask layer reads a local store, or embeds more than a mask's worth of memory."""
+    cells = math.prod((layer.collection_annotations or {}).get("shape", ()))
+    is_embedded = name.startswith(("xarray-", "array-")) and cells > MOST_CELLS_IN_GRAPH
+    return name.startswith(LOCAL_LAYER) or is_embedded

@@ -13,7 +13,7 @@ from tcx.configs.grids import Configs, coordinates, resolve
 from tcx.engine.requirements import required_variables
 from tcx.engine.simulation import simulate
 from tcx.errors import ConfigError, StoreError
-from tcx.progress import format_bytes, notify, progress_bar
+from tcx.progress import counted, format_bytes, notify, progress_bar
 from tcx.results.opening import open_rows
 from tcx.results.progress import CONFIGS_PER_CHUNK
 from tcx.results.schema import assemble, chosen_variables
@@ -67,7 +67,8 @@ def sweep(
         _check_fits(size)
     runner = runner_for(client, progress)
     notify(
-        f"{len(labelled):,} configurations x {dates:,} dates x {len(names)} variables: "
+        f"{counted(len(labelled), 'configuration')} x {counted(dates, 'date')} x "
+        f"{counted(len(names), 'variable')}: "
         f"{format_bytes(size)} before compression",
         progress=progress,
     )
