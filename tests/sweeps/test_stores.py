@@ -1,0 +1,224 @@
+import errno
+import json
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+
+import tcx
+from tcx.results.store import ChunkWriter
+from tcx.storage import leases
+from tcx.storage.locations import Location
+from tcx.sweeps import runs
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "results.zarr"
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The labels of the configurations that reach the engine."""
+    labels, simulate = [], runs.simulate
+
+    def recording(configs, *args, **kwargs):
+        labels.extend(config.label for config in configs)
+        return simulate(configs, *args, **kwargs)
+
+    monkeypatch.setattr(runs, "simulate", recording)
+    return labels
+
+
+def fill_disk_at(monkeypatch, row):
+    write = ChunkWriter.write
+
+    def failing(self, rows, block):
+        if row in rows:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(self, rows, block)
+
+    monkeypatch.setattr(ChunkWriter, "write", failing)
+
+
+def test_a_store_gives_the_same_results_lazily(rough, sixty, results, store):
+    stored = tcx.sweep(rough, sixty, store=store)
+    assert stored.wealth.chunks
+    xr.testing.assert_identical(stored, results)
+    xr.testing.assert_identical(tcx.open_results(store), results)
+    plain = xr.open_zarr(store)
+    np.testing.assert_array_equal(plain.wealth, results.wealth)
+    assert (plain.tcx_format, plain.tcx_version) == (1, tcx.__version__)
+
+
+def test_only_new_configurations_are_computed(rough, sixty, results, store, computed):
+    first = sixty.sel(strategy="equal")
+    xr.testing.assert_identical(tcx.sweep(rough, first, store=store), tcx.open_results(store))
+    computed.clear()
+    xr.testing.assert_identical(tcx.sweep(rough.chunk(5), sixty, store=store), results)
+    assert sorted(computed) == sorted(set(sixty.config.values) - set(first.config.values))
+    computed.clear()
+    again = tcx.sweep(rough, sixty.isel(config=[40, 2]), store=store, variables=["cost"])
+    xr.testing.assert_identical(again, results[["cost", "rf"]].isel(config=[40, 2]))
+    assert not computed
+
+
+@pytest.mark.parametrize("earlier", [0, 20])
+def test_a_full_disk_leaves_a_store_that_says_so_and_resumes(
+    rough, sixty, results, store, computed, monkeypatch, earlier
+):
+    if earlier:
+        tcx.sweep(rough, sixty.isel(config=slice(earlier)), store=store)
+    with monkeypatch.context() as patch, pytest.raises(tcx.TcxError, match="No space left"):
+        fill_disk_at(patch, 25)
+        tcx.sweep(rough, sixty, store=store)
+    with pytest.raises(tcx.TcxError, match=r"unfinished: \d+ of 60 .* same sweep again"):
+        tcx.open_results(store)
+    done = tcx.open_results(store, partial=True)
+    assert done.sizes["config"] >= earlier
+    xr.testing.assert_equal(done.wealth, results.wealth.sel(config=done.config.values))
+
+    # A narrower sweep finishes its own part, and the store as a whole stays unfinished.
+    narrow = sixty.isel(config=[22, 27])
+    xr.testing.assert_equal(tcx.sweep(rough, narrow, store=store).cost, results.cost[[22, 27]])
+    with pytest.raises(tcx.TcxError, match="unfinished"):
+        tcx.open_results(store)
+    done = tcx.open_results(store, partial=True).sizes["config"]
+    computed.clear()
+    tcx.sweep(rough, sixty, store=store)
+    assert len(computed) == 60 - done
+    xr.testing.assert_identical(tcx.open_results(store), results)
+
+
+def test_a_crash_at_any_write_of_the_metadata_resumes(rough, sixty, results, store, monkeypatch):
+    write = Location.write
+    for last in range(0, 45, 4):
+        tcx.sweep(rough, sixty.isel(config=slice(40)), store=store, overwrite=True)
+        writes = iter(range(last))
+
+        def failing(self, key, content, writes=writes):
+            if next(writes, None) is None:
+                raise OSError("gone")
+            write(self, key, content)
+
+        with monkeypatch.context() as patch, pytest.raises(tcx.TcxError, match="gone"):
+            patch.setattr(Location, "write", failing)
+            tcx.sweep(rough, sixty, store=store)
+        xr.testing.assert_identical(tcx.open_results(store), results.isel(config=slice(40)))
+    xr.testing.assert_identical(tcx.sweep(rough, sixty, store=store), results)
+
+
+def nudged(market, name):
+    values = market[name].values.copy()
+    at = np.flatnonzero(values > 0)[-1]
+    values.flat[at] = np.nextafter(values.flat[at], 0)
+    return market.assign({name: market[name].copy(data=values)})
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        (lambda m: nudged(m, "cap"), "cap"),
+        (lambda m: nudged(m, "ret"), "ret"),
+        (lambda m: nudged(m, "spread"), "spread"),
+        (lambda m: nudged(m, "rf"), "rf"),
+        (lambda m: m.assign(ret=m.ret.roll(stock=1)), "ret"),
+        (lambda m: m.isel(date=slice(-1)), "date"),
+    ],
+)
+def test_changed_data_is_refused(rough, store, change, name):
+    configs = tcx.grid(strategy="equal", d=3, extra_cost="spread")
+    first = tcx.sweep(rough, configs, store=store).load()
+    with pytest.raises(tcx.TcxError, match=f"fingerprint differs in .*{name}"):
+        tcx.sweep(change(rough), configs, store=store)
+    xr.testing.assert_identical(tcx.open_results(store), first)
+    replaced = tcx.sweep(change(rough), configs, store=store, overwrite=True)
+    xr.testing.assert_identical(replaced, tcx.sweep(change(rough), configs))
+
+
+def test_a_changed_function_is_refused(rough, store, computed):
+    def power(exponent):
+        return tcx.grid(strategy=tcx.Strategy.from_weights("own", lambda mu: mu**exponent), d=3)
+
+    tcx.sweep(rough, power(0.5), store=store)
+    tcx.sweep(rough, power(0.5), store=store)
+    assert len(computed) == 1
+    with pytest.raises(tcx.TcxError, match="another strategy named 'own'"):
+        tcx.sweep(rough, power(0.6), store=store)
+
+
+def test_variables_that_a_store_does_not_keep(rough, sixty, store):
+    tcx.sweep(rough, sixty, store=store, variables=["wealth"])
+    assert list(tcx.open_results(store)) == ["wealth", "rf"]
+    with pytest.raises(tcx.TcxError, match="keeps wealth, but not cost"):
+        tcx.sweep(rough, sixty, store=store)
+
+
+def test_a_lost_or_damaged_chunk_is_an_error_and_is_recomputed(
+    rough, sixty, results, store, computed
+):
+    tcx.sweep(rough, sixty, store=store)
+    chunk = store / "wealth/c/1/0"
+    chunk.write_bytes(chunk.read_bytes()[:-9])
+    with pytest.raises(tcx.TcxError, match="damaged chunk, wealth/c/1/0"):
+        tcx.open_results(store).load()
+    chunk.unlink()
+    with pytest.raises(tcx.TcxError, match="missing the chunk wealth/c/1/0"):
+        tcx.open_results(store).load()
+    assert np.isinf(xr.open_zarr(store).wealth[-1]).all()
+    computed.clear()
+    xr.testing.assert_identical(tcx.sweep(rough, sixty, store=store), results)
+    assert len(computed) == 28
+
+
+def test_a_newer_format_is_refused(rough, sixty, store):
+    tcx.sweep(rough, sixty, store=store)
+    zarr.open_group(store).attrs["tcx_format"] = 2
+    for call in (tcx.open_results, lambda path: tcx.sweep(rough, sixty, store=path)):
+        with pytest.raises(tcx.TcxError, match=r"format 2.*Upgrade"):
+            call(store)
+
+
+def test_what_tcx_did_not_write_is_never_replaced(rough, sixty, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    for place in (tmp_path, tmp_path / "notes.txt"):
+        with pytest.raises(tcx.TcxError, match="never replaced"):
+            tcx.sweep(rough, sixty, store=place, overwrite=True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_second_sweep_is_turned_away(rough, sixty, store):
+    with leases.leased(Location.of(store)), pytest.raises(tcx.TcxError, match="in use by another"):
+        tcx.sweep(rough, sixty, store=store, overwrite=True)
+
+
+def test_a_silent_holder_on_another_host_loses_its_lease(rough, sixty, results, store):
+    location = Location.of(store)
+    with leases.leased(location) as lease:
+        record = {**json.loads(lease.record()), "host": "elsewhere"}
+        location.write(lease.key, json.dumps(record).encode())
+        with pytest.raises(tcx.TcxError, match="on elsewhere"):
+            tcx.sweep(rough, sixty, store=store)
+        location.write(lease.key, json.dumps({**record, "time": time.time() - 61}).encode())
+        xr.testing.assert_identical(tcx.sweep(rough, sixty, store=store), results)
+        with pytest.raises(tcx.TcxError, match="taken over"):
+            ChunkWriter(lease, ("wealth",), 60).write(np.arange(32), np.zeros((32, 1, 130)))
+
+
+def test_results_that_cannot_fit_in_memory_are_refused(rough, sixty, monkeypatch):
+    monkeypatch.setattr(runs, "ALWAYS_FITS", 0)
+    monkeypatch.setattr("distributed.system.memory_limit", lambda: 100_000)
+    with pytest.raises(tcx.TcxError, match=r"499.2 kB.*store=.*variables="):
+        tcx.sweep(rough, sixty)
+    assert list(tcx.sweep(rough, sixty, variables="wealth")) == ["wealth", "rf"]
+
+
+def test_opening_a_store_never_unpickles(tmp_path):
+    (tmp_path / "cap").mkdir()
+    (tmp_path / ".zgroup").write_text('{"zarr_format": 2}')
+    array = {"shape": [1], "chunks": [1], "dtype": "|O", "filters": [{"id": "pickle"}]}
+    (tmp_path / "cap/.zarray").write_text(json.dumps({"zarr_format": 2, **array}))
+    with pytest.raises(tcx.TcxError, match=r"no Zarr store \(format 3\)"):
+        tcx.open_market(tmp_path)
