@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -66,11 +67,24 @@ def _codes(option: str, given: Codes, named: dict[str, int]) -> frozenset[int] |
 class _Test:
     """The verdict on each value of one column."""
 
+    staged: Staged
     role: str
     judge: Callable[[np.ndarray], np.ndarray]
 
+    def values(self, *verdicts: np.int8) -> str:
+        """The column's name and those of its values that get one of `verdicts`, if any do."""
+        if self.role in self.staged.numbers:
+            values = self.staged.distinct(self.role)
+            texts = ["" if np.isnan(value) else f"{value:g}" for value in values]
+        else:
+            texts = self.staged.labels(self.role)[:100]
+            values = np.arange(len(texts))
+        chosen = compress(texts, np.isin(self.judge(values), verdicts))
+        listed = ", ".join(text.strip()[:20] or "(empty)" for text in chosen)
+        return listed and f"{self.staged.heading(self.role)} {listed}"
 
-def _number_test(role: str, allowed: frozenset[int]) -> _Test:
+
+def _number_test(staged: Staged, role: str, allowed: frozenset[int]) -> _Test:
     def judge(codes: np.ndarray) -> np.ndarray:
         # Exchange codes up to 0 mark a halt or a suspension, not a move.
         verdict = np.where(codes > 0, OUT, UNKNOWN)
@@ -78,18 +92,18 @@ def _number_test(role: str, allowed: frozenset[int]) -> _Test:
             verdict[codes == code] = IN
         return verdict
 
-    return _Test(role, judge)
+    return _Test(staged, role, judge)
 
 
 def _text_test(staged: Staged, role: str, allowed: set[str], unknown: set[str]) -> _Test:
     texts = [text.strip().upper() for text in staged.labels(role)]
     verdicts = np.array([IN if t in allowed else UNKNOWN if t in unknown else OUT for t in texts])
-    return _Test(role, verdicts.take)
+    return _Test(staged, role, verdicts.take)
 
 
 def _share_tests(staged: Staged, codes: frozenset[int], ledger: Ledger) -> list[_Test]:
     if "share_code" in staged.fields:
-        return [_number_test("share_code", codes)]
+        return [_number_test(staged, "share_code", codes)]
     present = [role for role in SHARE_TYPES if role in staged.fields]
     if not present:
         return []
@@ -111,7 +125,7 @@ def _share_tests(staged: Staged, codes: frozenset[int], ledger: Ledger) -> list[
 
 def _exchange_tests(staged: Staged, codes: frozenset[int], ledger: Ledger) -> list[_Test]:
     if "exchange_code" in staged.fields:
-        return [_number_test("exchange_code", codes)]
+        return [_number_test(staged, "exchange_code", codes)]
     if "exchange" not in staged.fields:
         return []
     if not codes <= _EXCHANGES.keys():
@@ -134,7 +148,6 @@ class Eligibility:
     """Each filter reads the panel's own columns if it has them, and otherwise the names table."""
 
     def __init__(self, filters: Filters, panel: Keyed, names: Keyed | None, ledger: Ledger) -> None:
-        self._panel, self._names = panel, names
         self._own: list[_Test] = []
         self._named: list[_Test] = []
         self._wanted: list[str] = []
@@ -159,6 +172,8 @@ class Eligibility:
                 )
         if self._wanted:
             ledger.note("Filter", f"{' and '.join(self._wanted)}, as of each row's date")
+        if left_out := self._values(OUT):
+            ledger.note("Filter", f"left out: {left_out}")
         self.roles = [test.role for test in self._own]
         self._spans = _Spans(names, self._named) if names and self._named else None
 
@@ -167,21 +182,15 @@ class Eligibility:
         return np.minimum(verdict, self._spans.judge(rows)) if self._spans else verdict
 
     def nothing_left(self) -> InputError:
-        if not self._wanted:
-            return InputError(f"No row of {self._panel.staged.sources} has a cap above 0.")
-        found = [
-            f"{keyed.staged.heading(test.role)} {', '.join(keyed.staged.distinct(test.role))}"
-            for keyed, tests in ((self._panel, self._own), (self._names, self._named))
-            if keyed
-            for test in tests
-        ]
-        covering = " The names table must also cover the rows' stocks and dates." * bool(
-            self._spans
-        )
+        covering = " The names table must also cover the rows." if self._spans else ""
         return InputError(
-            f"No row with a cap has the {' and '.join(self._wanted)}. Found: {'; '.join(found)}. "
+            f"No row with a cap has the {' and '.join(self._wanted)}. "
+            f"Found: {self._values(OUT, UNKNOWN, IN)}. "
             f"Choose others with --share-codes (share_codes=) or --exchanges.{covering}"
         )
+
+    def _values(self, *verdicts: np.int8) -> str:
+        return "; ".join(filter(None, (t.values(*verdicts) for t in (*self._own, *self._named))))
 
 
 class _Spans:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tcx.readers.labels import NO_DAY
+from tcx.readers.labels import NO_DAY, tidy_text
 from tcx.readers.spill import select
 from tcx.readers.staging import Columns, Staged
 
@@ -22,7 +22,7 @@ class Keyed:
         if stocks is None:
             stocks = pd.Index(sorted(set(labels) - {None}))  # type: ignore[type-var]
         elif stocks.dtype.kind != "i":
-            labels = [text.strip() or None for text in staged.labels("stock")]
+            labels = [tidy_text(text) or None for text in staged.labels("stock")]
         self.stocks = stocks
         # By text, since one table may have only integers where another has more.
         position = {str(label): at for at, label in enumerate(stocks)}
@@ -45,7 +45,7 @@ class Keyed:
         position = dict(zip(self.staged.labels("stock"), self.positions, strict=True))
         for spelling, _, text in sorted(self.staged.latest(role, self.days), key=lambda r: r[1]):
             if position[spelling] >= 0:
-                texts[position[spelling]] = text
+                texts[position[spelling]] = tidy_text(text)
         return texts
 
 

@@ -1,6 +1,7 @@
 """Dates and stock identifiers. They repeat, so each distinct spelling is read just once."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -65,6 +66,8 @@ def parse_days(spellings: Sequence[str], date_format: str | None, locate: Locate
             advice = f"It does not fit the date format {date_format}."
         elif re.fullmatch(_SHORT_YEAR, shapes[at]):
             advice = f"Its year has two digits, so give the order with {_OPTION}, such as %m/%d/%y."
+        elif re.fullmatch(r"-?\d{1,5}(\.0)?", texts[at]):
+            advice = "Excel, Stata and SAS count days differently, so format it as a date there."
         raise InputError(f"{locate(at)}: {texts[at][:60]!r} cannot be read as a date. {advice}")
     if not date_format:
         _refuse_instants(texts, locate)
@@ -149,7 +152,7 @@ def parse_stocks(
     spellings: Sequence[str], *, numeric: bool, locate: Locate
 ) -> list[int | str | None]:
     """Each spelling as a label, or None if empty. All are integers if that loses nothing."""
-    texts = [text.strip() for text in spellings]
+    texts = list(map(tidy_text, spellings))
     numbers = [_integer(text, numeric) for text in texts]
     for at, (text, number) in enumerate(zip(texts, numbers, strict=True)):
         # Among integers, NA is a missing value. Among text it is a ticker.
@@ -159,6 +162,11 @@ def parse_stocks(
             return [text or None for text in texts]
     is_text = not numeric and all(number is None for number in numbers)
     return [text or None for text in texts] if is_text else list(numbers)
+
+
+def tidy_text(text: str) -> str:
+    """One spelling for text that looks the same, whatever its spaces and accents' encoding."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def _is_missing(text: str) -> bool:

@@ -37,6 +37,9 @@ def observe(panel: Panel, eligibility: Eligibility, ledger: Ledger) -> Observati
     reader = _Reader(panel.rows, panel.layout, eligibility, ledger)
     starts = range(0, staged.count, BATCH_ROWS)
     events = in_threads(reader.read, starts, "Checking", staged.bench.progress)
+    if not ledger.counts["priced"]:
+        headings = (staged.heading(r) for r in ("cap", "price", "shares") if r in staged.fields)
+        raise InputError(f"No row of {staged.sources} has {' and '.join(headings)} above 0.")
     if not reader.has_cap.any():
         raise eligibility.nothing_left()
     if panel.delistings:
@@ -73,7 +76,9 @@ class _Reader:
         unclassified = (verdict == UNKNOWN) & priced & ~is_event
         verdict[unclassified] = OUT
         verdict[is_event & ~priced] = UNKNOWN
-        self.ledger.count(empty=stop - start - len(verdict), unclassified=unclassified.sum())
+        self.ledger.count(
+            empty=stop - start - len(verdict), priced=priced.sum(), unclassified=unclassified.sum()
+        )
         kept = priced & (verdict == IN)
         with self._lock:
             self.has_cap[rows["stock"][kept]] = True

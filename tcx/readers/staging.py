@@ -95,11 +95,10 @@ class Staged:
         binding = next(binding for binding in self.bindings if role in binding.positions)
         return binding.table.header[binding.positions[role]]
 
-    def distinct(self, role: str) -> list[str]:
-        """Some of a role's values, for a message."""
-        sql = f"SELECT DISTINCT {self.fields[role]} FROM {self.name} ORDER BY 1 LIMIT 50"
-        texts = (str(value).removesuffix(".0") for (value,) in self.db.execute(sql).fetchall())
-        return ["(empty)" if text in ("", "nan") else text for text in texts]
+    def distinct(self, role: str) -> np.ndarray:
+        """Some of the values of a numeric role, for a message."""
+        sql = f"SELECT DISTINCT {self.fields[role]} FROM {self.name} ORDER BY 1 LIMIT 100"
+        return np.array([value for (value,) in self.db.execute(sql).fetchall()])
 
     def labels(self, role: str) -> list[str]:
         """The distinct texts of a role. `fetch` gives positions in this list."""
@@ -162,7 +161,7 @@ class Staged:
         self.db.register("calendar", pd.DataFrame({"text": texts, "day": days}))
         name = self.fields[role]
         return self.db.execute(
-            f"SELECT {self.fields['stock']}, max(day), trim(arg_max({name}, day)) "
+            f"SELECT {self.fields['stock']}, max(day), arg_max({name}, day) "
             f"FROM {self.name} JOIN calendar ON {self.fields['date']} = text "
             f"WHERE {name} > ' ' AND day > {NO_DAY} AND ltrim({name}) <> '' GROUP BY 1"
         ).fetchall()
@@ -258,7 +257,7 @@ class Staged:
         ).fetchall()
         advice = "Mend the cell, or empty it if the value is unknown."
         if decimal_mark([text]):
-            advice = "Its decimal mark is not the one in use, which --decimal (decimal=) sets."
+            advice = "A file must use one decimal mark throughout. --decimal (decimal=) names it."
         place = self.place(self.count + row, roles[int(which)])
         return InputError(f"{place}: {text[:60]!r} is not a finite number. {advice}")
 

@@ -29,16 +29,17 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_WESTERN = "cp1252"
+_WESTERN = "tcx-western"
 _BLANK_LINE = re.compile(r"\n[ \t,;|\xa0\x1a]+(?=\n)")
 
 
-def _pass_byte(fault: Any) -> tuple[str, int]:
-    """Five bytes have no letter in cp1252. Passing them through keeps labels distinct."""
-    return chr(fault.object[fault.start]), fault.start + 1
+def _western_letter(fault: Any) -> tuple[str, int]:
+    """Read a byte that is not UTF-8 as Windows does in western Europe and the Americas."""
+    byte = fault.object[fault.start : fault.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), fault.start + 1
 
 
-codecs.register_error("tcx-pass", _pass_byte)
+codecs.register_error(_WESTERN, _western_letter)
 
 
 class TextTable(Table):
@@ -47,6 +48,7 @@ class TextTable(Table):
     def __init__(self, file: File, search: Search, encoding: str | None) -> None:
         self.file, self.name = file, file.name
         self.encoding, self.declared = _encoding(file, encoding)
+        self.errors = "strict"
         try:
             lines = self._first_lines()
         except UnicodeError:
@@ -63,7 +65,8 @@ class TextTable(Table):
         self, db: duckdb.DuckDBPyConnection, used: Sequence[int], scratch: Path, consume: Consumer
     ) -> None:
         # Most files need no tidying, and a pass in Python would double their time.
-        if self.encoding == "utf-8-sig" and self.has_header and self.lines_before_data == 1:
+        is_utf8 = self.encoding == "utf-8-sig" and self.errors == "strict"
+        if is_utf8 and self.has_header and self.lines_before_data == 1:
             try:
                 with self._unpacked(scratch) as path:
                     return consume(self._relation(path, header=True))
@@ -111,8 +114,7 @@ class TextTable(Table):
 
     @contextmanager
     def _open(self, *, strict: bool = True) -> Iterator[IO[str]]:
-        guessed = self.encoding == _WESTERN and not self.declared
-        errors = "tcx-pass" if guessed else "strict" if strict else "replace"
+        errors = self.errors if strict else "replace"
         with self.file.open() as stream:
             yield io.TextIOWrapper(stream, self.encoding, errors)
 
@@ -124,7 +126,7 @@ class TextTable(Table):
                 f"{self.name}, line {line} is not valid {self.encoding.removesuffix('-sig')} "
                 "text. The file is damaged, or needs another --encoding (encoding=)."
             )
-        self.encoding = _WESTERN
+        self.errors = _WESTERN
         warnings.warn(
             f"{self.name} is not UTF-8, so it is read as Windows-1252. Numbers are not affected. "
             "If names come out garbled, pass --encoding (encoding=), such as cp949 or cp1251.",

@@ -60,7 +60,7 @@ def test_the_line_is_right_deep_in_a_second_file(desk, monkeypatch, cells, cause
     [
         ("", {}, "rows.csv is empty"),
         ("date,stock,cap,ret\n", {}, "a header but no rows"),
-        ("date,stock,cap,ret\n20200102,1,0,0", {}, "has a cap above 0"),
+        ("date,stock,cap,ret\n20200102,1,0,0", {}, "has cap above 0"),
         ("PERMNO,date,PRC,RET\n", {}, "needs the column PRC and SHROUT (or cap). It has: PERMNO,"),
         ("Title\nDay,Code,Size\n1,2,3", {}, "It has: Day, Code, Size. Name another column with"),
         ("date,stock,cap,ret,RET ,Ret\n", {"columns": {"ret": "rEt"}}, "3 columns named"),

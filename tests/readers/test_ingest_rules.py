@@ -145,6 +145,7 @@ def test_the_report_counts(desk):
     assert f"rows outside the filters: {(rows['SHRCD'] == 73).sum()}" in text
     assert f"repeated rows that agree: {rows.duplicated().sum()}" in text
     assert "after the last cap: 3" in text
+    assert "left out: SHRCD 73" in text
     assert "no share-code columns" in report(desk.ingest(DATA / "market.csv"))
 
 
