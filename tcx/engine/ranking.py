@@ -44,7 +44,10 @@ class Ranking:
         if d >= width and self.caps.all():
             return Ranking(np.ascontiguousarray(self.stocks), self.caps)
         d = min(d, width)
-        cutoffs = np.partition(self.caps, width - d, axis=1)[:, width - d].copy()
+        # Selection is many times slower among ties, so empty slots get distinct negative keys.
+        keys = np.where(self.caps > 0, self.caps, -np.arange(width, dtype=np.float64))
+        keys.partition(width - d, axis=1)
+        cutoffs = np.maximum(keys[:, width - d], 0.0)
         columns = np.empty((days, d), dtype=np.int32)
         pick_largest(np.ascontiguousarray(self.caps), cutoffs, columns)
         stocks, caps = (np.take_along_axis(x, columns, axis=1) for x in (self.stocks, self.caps))

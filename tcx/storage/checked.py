@@ -85,9 +85,12 @@ def open_checked(location: Location, *, advice: str, consolidated: bool) -> xr.D
 
 def encoding(variable: xr.Variable, chunks: Mapping[Any, int]) -> dict[str, Any]:
     """Zarr encoding with a checksum. LZ4 reads about twice as fast as the default codec."""
+    # Shuffling bytes shrinks smooth results. A market is mostly runs of NaN, which it would break
+    # up: unshuffled, that is a quarter smaller and reads over twice as fast.
+    shuffle: Any = "noshuffle" if "stock" in variable.dims else "shuffle"
     result: dict[str, Any] = {
         "chunks": tuple(chunks.get(dim, max(size, 1)) for dim, size in variable.sizes.items()),
-        "compressors": (BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()),
+        "compressors": (BloscCodec(cname="lz4", clevel=5, shuffle=shuffle), Crc32cCodec()),
     }
     if variable.dtype.kind == "f":
         result["fill_value"] = UNWRITTEN
