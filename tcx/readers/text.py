@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -30,7 +30,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _WESTERN = "tcx-western"
-_BLANK_LINE = re.compile(r"\n[ \t,;|\xa0\x1a]+(?=\n)")
+_BLANKS = f"{_DELIMITERS} \xa0\x1a"
+_BLANK_LINE = re.compile(f"\n[{_BLANKS}]+(?=\n)")
 
 
 def _western_letter(fault: Any) -> tuple[str, int]:
@@ -82,10 +83,10 @@ class TextTable(Table):
                 return consume(self._relation(path, header=False))
             except duckdb.InvalidInputException as error:
                 self._find_broken_line()
-                raise InputError(f"{self.name} is not a readable table: {error}") from error
+                raise self._unparsed(str(error)) from error
 
     def place(self, row: int) -> str:
-        line = next(islice(self._records(), row, None), (row + 1,))[0]
+        line = next(self._records(row), (row + 1,))[0]
         return f"{self.name}, {self.unit} {line}"
 
     def _relation(self, path: Path, *, header: bool) -> Relation:
@@ -101,16 +102,14 @@ class TextTable(Table):
     @contextmanager
     def _unpacked(self, scratch: Path) -> Iterator[Path]:
         """Unpack in Python, which unlike DuckDB verifies an archive's length and checksum."""
-        if self.file.path is not None:
-            yield self.file.path
-            return
-        with scratch_file(scratch) as path:
-            with self.file.open() as stream, path.open("wb") as out:
+        with scratch_file(scratch) as copy:
+            with self.file.open() as stream, copy.open("wb") as out:
                 while block := stream.read(BLOCK):
-                    if len(block) > MAX_LINE and b"\n" not in block:
-                        raise duckdb.InvalidInputException("no line feed")
-                    out.write(block)
-            yield path
+                    if b"\0" in block or (len(block) > MAX_LINE and b"\n" not in block):
+                        raise duckdb.InvalidInputException("not plain lines of text")
+                    if self.file.path is None:
+                        out.write(block)
+            yield self.file.path or copy
 
     @contextmanager
     def _open(self, *, strict: bool = True) -> Iterator[IO[str]]:
@@ -134,8 +133,8 @@ class TextTable(Table):
             stacklevel=2,
         )
 
-    def _lines(self, text: IO[str]) -> Iterator[str]:
-        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
+    def _lines(self, text: IO[str], first: int = 1) -> Iterator[str]:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), first):
             if len(line) > MAX_LINE:
                 raise InputError(
                     f"{self.name}, line {number} is longer than the limit of {MAX_LINE:,} "
@@ -161,25 +160,52 @@ class TextTable(Table):
                 if len(rest) > MAX_LINE:
                     self._find_broken_line()
                 whole_lines = f"\n{block}{rest}".removesuffix("\n") + "\n"
+                if "\0" in whole_lines:
+                    self._find_broken_line()
                 out.write(_BLANK_LINE.sub(emptied, whole_lines)[1:])
 
-    def _records(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row that DuckDB sees, with its first line. Slow, and used only for messages."""
+    def _records(self, skip: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """The rows that DuckDB sees after `skip` of them, each with its first line."""
         with self._open(strict=False) as text:
-            lines = islice(self._lines(text), self.lines_before_data, None)
-            reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
-            line = self.lines_before_data + 1
-            try:
-                for cells in reader:
-                    if len(cells) == len(self.header) or "".join(cells).strip(" \t,;|\xa0\x1a"):
-                        yield line, cells
-                    line = self.lines_before_data + reader.line_num + 1
-            except csv.Error as error:
-                raise InputError(f"{self.name}, line {line} has an unclosed quote.") from error
+            for _ in range(self.lines_before_data):
+                text.readline()
+            first, block = self.lines_before_data + 1, ""
+            # Where each line is one row, counting is far faster than parsing.
+            while skip and (block := text.read(BLOCK) + text.readline(MAX_LINE)):
+                count, framed = block.count("\n"), f"\n{block}"
+                if count >= skip or '"' in block or "\n\n" in framed or _BLANK_LINE.search(framed):
+                    break
+                first, skip, block = first + count, skip - count, ""
+            lines = chain(io.StringIO(block), self._lines(text, first + block.count("\n")))
+            yield from islice(self._parse(lines, first), skip, None)
+
+    def _parse(self, lines: Iterator[str], first: int) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        line = first
+        try:
+            for cells in reader:
+                if len(cells) == len(self.header) or "".join(cells).strip(_BLANKS):
+                    yield line, cells
+                line = first + reader.line_num
+        except csv.Error as error:
+            raise InputError(f"{self.name}, line {line} has an unclosed quote.") from error
+
+    def _unparsed(self, complaint: str) -> InputError:
+        """A fault that Python's more lenient reader lets pass."""
+        if found := re.search(r"CSV Error on Line: (\d+)\nOriginal Line: (.{0,80})", complaint):
+            line = int(found[1]) + self.lines_before_data
+            return InputError(f"{self.name}, near line {line}, has a stray quote: {found[2]!r}.")
+        return InputError(f"{self.name} is not a readable table: {complaint}")
 
     def _find_broken_line(self) -> None:
         width = len(self.header)
         for line, cells in self._records():
+            # A broken copy can leave a stretch of zeros, which would swallow rows unnoticed.
+            if "\0" in "".join(cells):
+                raise InputError(
+                    f"{self.name}, line {line} holds zero bytes, so the file is damaged. "
+                    "Download or copy it again."
+                )
             if len(cells) < width or any(cells[width:]):
                 shown = self.delimiter.join(cells)[:80]
                 cause = (

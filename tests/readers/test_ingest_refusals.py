@@ -11,7 +11,7 @@ import xarray as xr
 from samples import DATA, assert_same_market
 
 import tcx
-from tcx.readers import observations, panels, staging
+from tcx.readers import observations, panels, staging, text
 
 PLAIN = "date,stock,cap,ret\n2020-01-02,1,10,0.5\n"
 LEGACY = DATA / "legacy.csv"
@@ -36,6 +36,8 @@ LEGACY = DATA / "legacy.csv"
         ("2020-01-03,1,1,000,0", "line 3 has 5 fields"),
         ('2020-01-03,"1,10,0\n2020-01-06,1,10,0', "line 3 has 2 fields"),
         ('\n \n,,,\n2020-01-03,"A\nB",1,0\n2020-01-06,1,x,0', "line 8, column cap: 'x'"),
+        pytest.param("\n" * 5000 + "2020-01-03,A\0\0,1,0", "line 5003 holds zero", id="zeros"),
+        ('2020-01-03,"A"B,10,0', "near line 3, has a stray quote"),
         pytest.param("2020-01-03," + "x" * 200_000, "line 3 is longer than", id="long line"),
     ],
 )
@@ -48,6 +50,7 @@ def test_a_bad_row_is_named(desk, line, message):
 )
 def test_the_line_is_right_deep_in_a_second_file(desk, monkeypatch, cells, cause):
     monkeypatch.setattr(observations, "BATCH_ROWS", 50_000)
+    monkeypatch.setattr(text, "BLOCK", 1 << 20)
     filler = "2020-01-02,1,10,0.5\n" * 130_000
     deep = gzip.compress(f"Title\n{PLAIN}{filler}\n2020-01-03,1,{cells}\n{filler}".encode(), 1)
     message = desk.refusal([desk.file(PLAIN), desk.file(deep, "deep.gz")])
@@ -106,10 +109,9 @@ def test_size_limits(desk, monkeypatch):
 
 
 def test_a_cut_off_archive_is_an_error(desk):
-    text = LEGACY.read_bytes()
-    packed = gzip.compress(text)
+    packed = gzip.compress(LEGACY.read_bytes())
     with zipfile.ZipFile(desk.folder / "a.zip", "w") as archive:
-        archive.writestr("legacy.csv", text)
+        archive.write(LEGACY, "legacy.csv")
     stored = (desk.folder / "a.zip").read_bytes()
     changed = stored.replace(b"45.6703", b"45.6704")
     for content in (packed[:-4], packed[: len(packed) // 2], stored[:-30], changed):
