@@ -10,11 +10,13 @@ YEAR, QUARTER = 252, 63
 # Ranks, and what depends on them, are refreshed after this many dates.
 PERIOD = 16
 
-MARKET_GROWTH, MARKET_VOLATILITY = 0.087, 0.152
+MARKET_GROWTH, MARKET_VOLATILITY = 0.09, 0.152
 MEAN_RF = 0.052
 LARGEST_CAP = 3e7
 # How fast a cap is drawn to the capital distribution curve.
 PULL = 0.12
+# The part of a stock's own shock that the next day undoes, which rewards frequent trading.
+REVERSAL = 0.06
 # Degrees of freedom of the daily shocks.
 TAILS = 5
 # With fewer, a delisting could leave a list with nothing to trade.
@@ -90,8 +92,8 @@ class Exchange:
         rank = np.arange(1, seats + 1)
         self._smallness = rank / (seats + 1)
         self._curve = np.log(LARGEST_CAP * 5 / (rank + 4) * (1 - self._smallness) ** 0.8)
-        self._volatility = 0.21 + 0.035 * np.log1p(rank / 25)
-        self._issuance = 0.018 + 0.035 * self._smallness
+        self._volatility = 0.215 + 0.035 * np.log1p(rank / 25)
+        self._issuance = 0.005 * np.log(np.minimum(rank, 100) / 15) + 0.03 * self._smallness
         self._exit_odds = (rank + 40) / (rank + 40).sum()
 
         # By stock.
@@ -138,11 +140,9 @@ class Exchange:
         # The variance term makes the pull the only source of differences in expected return.
         drift = -PULL * gap - own**2 / 2
         market = economy.log_return[dates, None] - MARKET_GROWTH / YEAR
-        ret = np.expm1(
-            (MARKET_GROWTH + drift) / YEAR
-            + self._beta[stock] * market
-            + own * _shocks((len(dates), len(stock)), rng)
-        )
+        shocks = _shocks((len(dates), len(stock)), rng)
+        shocks[1:] -= REVERSAL * shocks[:-1]
+        ret = np.expm1((MARKET_GROWTH + drift) / YEAR + self._beta[stock] * market + own * shocks)
         day = dates[:, None] % QUARTER
         retx = ret - (day == self._dividend_day[stock]) * self._payout[stock] / 4 * (1 + ret)
 
