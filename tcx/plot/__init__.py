@@ -1,0 +1,6 @@
+"""Charts of results. Each function draws on `ax`, or on a new figure, and returns the Axes."""
+
+from tcx.plot.comparisons import heatmap, statistic
+from tcx.plot.histories import attribution, cumulative_costs, relative_wealth, wealth
+
+__all__ = ["attribution", "cumulative_costs", "heatmap", "relative_wealth", "statistic", "wealth"]

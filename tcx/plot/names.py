@@ -1,0 +1,96 @@
+"""Results of any shape as rows of configurations, and short names for them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tcx.configs.axes import AXES, NO_EXTRA_COST, PARAMETERS, RATES
+from tcx.configs.index import DIM
+from tcx.errors import ResultsError
+from tcx.results.display import _shown_axes
+from tcx.results.schema import require
+
+# Fixed values that a title does not need to mention.
+_UNREMARKABLE = {"anchor": "end", "payout": "implied", "extra_cost": NO_EXTRA_COST, "beta": 0}
+
+
+def along_config(results: xr.Dataset | xr.DataArray, purpose: str) -> xr.Dataset:
+    """A sweep as it is, and a single backtest or a cube with a `config` dimension again."""
+    if isinstance(results, xr.DataArray):
+        results = results.to_dataset(name=results.name or "value", promote_attrs=True)
+    require(results, (), purpose)
+    results = results.drop_dims("stock", errors="ignore")
+    dims = [str(dim) for dim in results.dims if dim != "date"]
+    if 0 in results.sizes.values() or "strategy" not in results.coords or not results.data_vars:
+        raise ResultsError(f"{purpose} needs the results of a sweep or backtest, and got none.")
+    if dims == [DIM]:
+        return results
+    if others := [dim for dim in dims if dim not in AXES and dim != DIM]:
+        raise ResultsError(f"{purpose} cannot show the dimension {others[0]}. Select one value.")
+    plain = results.drop_indexes([name for name in results.xindexes if name != "date"])
+    plain = plain.drop_vars(DIM, errors="ignore")
+    if not dims:
+        return plain.assign({n: plain[n].variable.expand_dims(DIM) for n in plain if n != "rf"})
+    cells = np.indices([plain.sizes[dim] for dim in dims]).reshape(len(dims), -1)
+    rows = plain.isel({dim: xr.Variable(DIM, at) for dim, at in zip(dims, cells, strict=True)})
+    return _without_cube_filling(rows)
+
+
+def _without_cube_filling(rows: xr.Dataset) -> xr.Dataset:
+    """A cube has blank cells, and repeats strategies along parameters that they do not use."""
+    axes = axes_of(rows)
+    parameters = axes.columns.intersection(PARAMETERS)
+    axes[parameters] = axes[parameters].where(axes["strategy"] == "diversity")
+    first = next(array for array in rows.values() if DIM in array.dims).notnull()
+    was_run = first.any([dim for dim in first.dims if dim != DIM]).values
+    rows = rows.assign_coords({name: (DIM, axes[name].to_numpy()) for name in parameters})
+    return rows.isel({DIM: axes[was_run].drop_duplicates().index.to_numpy()})
+
+
+def axes_of(results: xr.Dataset) -> pd.DataFrame:
+    """A row of axis values per configuration."""
+    count = results.sizes[DIM]
+    return pd.DataFrame(
+        {n: np.broadcast_to(results[n].values, count) for n in AXES if n in results.coords}
+    )
+
+
+def varying(axes: pd.DataFrame, *, without: Collection[str] = ()) -> list[str]:
+    """The axes that tell the rows apart."""
+    return [n for n in _shown_axes(axes) if n not in without and axes[n].nunique() > 1]
+
+
+def name_of(row: Mapping[Any, Any], names: Sequence[str]) -> str:
+    """
+    >>> name_of({"strategy": "equal", "alpha": np.nan, "tc": 0.005}, ["strategy", "alpha", "tc"])
+    'equal, tc=0.5%'
+    """
+    return ", ".join(
+        str(row[name]) if name == "strategy" else f"{name}={AXES[name].show(row[name])}"
+        for name in names
+        if not pd.isna(row[name])
+    )
+
+
+def names_of(axes: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    return [name_of(row, names) for row in axes.to_dict("records")]
+
+
+def shared(axes: pd.DataFrame, *, without: Collection[str] = ()) -> str:
+    """What the rows have in common, for a title."""
+    fixed = {
+        name: axes[name].dropna().iloc[0]
+        for name in _shown_axes(axes)
+        if name not in without and axes[name].nunique() == 1
+    }
+    if "beta" not in axes or not (axes["beta"] > 0).any():
+        fixed.pop("xi", None)
+    return name_of(fixed, [n for n, value in fixed.items() if value != _UNREMARKABLE.get(n)])
+
+
+def split_rates(names: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The axes that are not rates, and those that are."""
+    return [n for n in names if n not in RATES], [n for n in names if n in RATES]
