@@ -12,7 +12,7 @@ import xarray as xr
 
 from tcx.configs.axes import AXES, PARAMETERS, RATES, axis_named
 from tcx.configs.config import Config
-from tcx.configs.index import DIM, ConfigIndex, by_name
+from tcx.configs.index import DIM, by_name, config_coordinates
 from tcx.configs.strategies import BUILT_IN, Strategy
 from tcx.errors import ConfigError, TcxWarning, unknown_name
 
@@ -81,7 +81,7 @@ def coordinates(configs: Mapping[str, Config], *, with_strategies: bool = False)
     own = [
         each.rule for each in configs.values() if with_strategies and each.strategy not in BUILT_IN
     ]
-    return xr.Coordinates.from_xindex(ConfigIndex(columns, by_name(own)))
+    return config_coordinates(columns, by_name(own))
 
 
 def _distinct(configs: Iterable[Config]) -> dict[str, Config]:

@@ -19,28 +19,28 @@ Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 class ConfigIndex(xr.Index):
-    """Holds the label of each configuration, its axes and, in a grid, the user's strategies."""
+    """Holds the label of each configuration, its axes and, in a grid, the user's strategies.
+
+    A Dataset has two, with the same columns: one `owns` the label coordinate and one the axes.
+    Assigning a variable makes xarray drop the axes but not the label, which one index cannot do.
+    """
 
     def __init__(
         self,
         columns: Mapping[Hashable, np.ndarray],
+        owns: Iterable[Hashable],
         strategies: Mapping[str, Strategy] | None = None,
         dim: Hashable = DIM,
     ) -> None:
-        self.columns = dict(columns)
+        self.columns, self.owns, self.dim = dict(columns), tuple(owns), dim
         self.strategies = dict(strategies or {})
-        self.dim = dim
-
-    @classmethod
-    def from_variables(cls, variables: Mapping[Any, xr.Variable], *, options: Any) -> Self:
-        return cls({name: _column(name, variable.values) for name, variable in variables.items()})
 
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> Any:
         created = {}
-        for name, values in self.columns.items():
+        for name in self.owns:
             attrs = variables[name].attrs if variables and name in variables else _attrs(name)
             # The fast path keeps pandas from turning text into an extension array.
-            created[name] = xr.Variable((self.dim,), values, attrs, fastpath=True)
+            created[name] = xr.Variable((self.dim,), self.columns[name], attrs, fastpath=True)
         return created
 
     @property
@@ -53,7 +53,7 @@ class ConfigIndex(xr.Index):
 
     def _take(self, positions: Any) -> Self:
         columns = {name: values[positions] for name, values in self.columns.items()}
-        return type(self)(columns, self.strategies, self.dim)
+        return type(self)(columns, self.owns, self.strategies, self.dim)
 
     def isel(self, indexers: Mapping[Any, Any]) -> Self | None:
         indexer = indexers[self.dim]
@@ -69,8 +69,11 @@ class ConfigIndex(xr.Index):
         return self._take(np.roll(np.arange(len(self.columns[self.dim])), shifts[self.dim]))
 
     def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Hashable]) -> Self:
+        dim = dims_dict.get(self.dim, self.dim)
+        # The labels are found under the dimension's name, and also under their own if it differs.
         columns = {name_dict.get(name, name): values for name, values in self.columns.items()}
-        return type(self)(columns, self.strategies, dims_dict.get(self.dim, self.dim))
+        owns = (name_dict.get(name, name) for name in self.owns)
+        return type(self)({dim: self.columns[self.dim], **columns}, owns, self.strategies, dim)
 
     def _copy(self, deep: bool = True, memo: Any = None) -> Self:
         return self._take(np.arange(len(self.columns[self.dim])) if deep else slice(None))
@@ -87,7 +90,7 @@ class ConfigIndex(xr.Index):
             for name in indexes[0].columns
         }
         strategies = by_name(rule for index in indexes for rule in index.strategies.values())
-        joined = cls(columns, strategies, dim)
+        joined = cls(columns, indexes[0].owns, strategies, dim)
         if positions is None:
             return joined
         return joined._take(np.argsort([at for group in positions for at in group]))
@@ -114,8 +117,7 @@ class ConfigIndex(xr.Index):
         return {self.dim: self.labels.get_indexer(other.labels)}
 
     def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
-        if method is not None or tolerance is not None:
-            raise ConfigError("Selection along config takes no method or tolerance.")
+        """`method` is left to `date`: an axis never settles for the nearest value."""
         positions = np.arange(len(self.columns[self.dim]))
         applied: list[str] = []
         for name, label in labels.items():
@@ -146,6 +148,20 @@ class ConfigIndex(xr.Index):
         return "ConfigIndex"
 
 
+def config_coordinates(
+    columns: Mapping[Any, Any], strategies: Mapping[str, Strategy] | None = None
+) -> xr.Coordinates:
+    """Indexed coordinates from the values of `config` and of the axes."""
+    columns = {name: _column(name, values) for name, values in columns.items()}
+    variables: dict[Any, xr.Variable] = {}
+    indexes: dict[Any, xr.Index] = {}
+    for owns in ([DIM], [name for name in columns if name != DIM]):
+        index = ConfigIndex(columns, owns, strategies)
+        variables |= index.create_variables()
+        indexes |= dict.fromkeys(owns, index)
+    return xr.Coordinates(variables, indexes)
+
+
 def by_name(strategies: Iterable[Strategy]) -> dict[str, Strategy]:
     named: dict[str, Strategy] = {}
     for strategy in strategies:
@@ -155,19 +171,20 @@ def by_name(strategies: Iterable[Strategy]) -> dict[str, Strategy]:
 
 
 def indexed(labelled: Labelled) -> Labelled:
-    """Put the axes along `config` under one ConfigIndex, as after reading a file."""
+    """Make the axes along `config` selectable, as after reading a file."""
     if DIM not in labelled.dims or isinstance(labelled.xindexes.get(DIM), ConfigIndex):
         return labelled
-    names = [n for n in (DIM, *AXES) if n in labelled.coords and labelled[n].dims == (DIM,)]
+    # Joining single configurations leaves the axes that they share as scalars.
+    names = [n for n in (DIM, *AXES) if n in labelled.coords and set(labelled[n].dims) <= {DIM}]
     if DIM not in names:
         return labelled
-    index = ConfigIndex.from_variables({n: labelled[n].variable for n in names}, options={})
-    return labelled.drop_vars(names).assign_coords(xr.Coordinates.from_xindex(index))
+    columns = {name: np.broadcast_to(labelled[name].values, labelled.sizes[DIM]) for name in names}
+    return labelled.drop_vars(names).assign_coords(config_coordinates(columns))
 
 
 def _column(name: Hashable, values: np.ndarray) -> np.ndarray:
     is_text = name == DIM or (name in AXES and AXES[str(name)].dtype is str)
-    return np.asarray(values, dtype=object) if is_text else np.asarray(values)
+    return np.array(values, dtype=object if is_text else None)
 
 
 def _attrs(name: Hashable) -> dict[str, str]:

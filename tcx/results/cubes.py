@@ -110,5 +110,5 @@ def _spread(values: np.ndarray, indexer: xr.Variable) -> xr.Variable:
     """A fixed axis as a scalar, and one that follows the cube's axes along them."""
     known = _known(values)
     if len(known) <= 1 and (len(known) == 0 or not pd.isna(values).any()):
-        return xr.Variable((), values[0])
+        return xr.Variable((), values[:1].reshape(()), fastpath=True)
     return xr.Variable(indexer.dims, values[indexer.values]).where(indexer >= 0)

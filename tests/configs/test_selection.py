@@ -56,6 +56,8 @@ def test_no_match_lists_the_values_present(results):
         lambda r: r.groupby("trade").map(lambda group: group),
         lambda r: r.drop_sel(config="index d=3 tc=0%"),
         lambda r: r.isel(config=[*range(60), 0]).drop_duplicates("config"),
+        lambda r: r.assign(lead=r.wealth / r.index_wealth),
+        lambda r: r.assign(part=r.wealth.sel(d=5)),
         lambda r: r.roll(config=7, roll_coords=True),
         lambda r: r.chunk(config=7).copy(deep=True),
         lambda r: pickle.loads(pickle.dumps(r)),
@@ -66,6 +68,14 @@ def test_selection_survives(results, change):
     changed, expected = change(results), results.wealth.sel(labels)
     np.testing.assert_array_equal(changed.wealth.sel(labels), expected)
     assert tcx.summary(changed).sel(labels).final_wealth == expected[-1]
+
+
+def test_assignment_and_arithmetic_pair_configurations_by_label(results):
+    part = results.wealth.sel(d=5).sortby("tc", ascending=False)
+    assigned = results.assign(part=part).part
+    np.testing.assert_array_equal(assigned, results.wealth.where(results.d == 5))
+    difference = results.wealth - part
+    assert difference.shape == part.shape and (difference == 0).all() and (difference.d == 5).all()
 
 
 def test_results_that_share_no_configuration_do_not_combine_to_nothing(results):
