@@ -1,6 +1,8 @@
 """The `tcx` command. Its modules import the numerical stack only inside a command."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -24,6 +26,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for group in (markets, sweeps, reports):
         group.register(commands)
     options = parser.parse_args(arguments)
+    if arguments is None:
+        # In a process of our own. Collecting garbage while the libraries load, and again at exit,
+        # would take a fifth of a short command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -73,6 +73,9 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
         metavar="AXIS=VALUE",
         help="keep only these values, separated by commas; repeat for more axes",
     )
+    parser.add_argument(
+        "--partial", action="store_true", help="take the finished part of an unfinished store"
+    )
 
 
 def _sweep(options: argparse.Namespace) -> None:
@@ -104,7 +107,7 @@ def _selected(options: argparse.Namespace) -> Any:
     wanted: dict[str, list[str]] = {}
     for name, values in options.sel:
         wanted.setdefault(axis_named(name.replace("-", "_")).name, []).extend(values.split(","))
-    return open_selection(options.results, wanted)
+    return open_selection(options.results, wanted, partial=options.partial)
 
 
 def _show(options: argparse.Namespace) -> None:

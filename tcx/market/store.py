@@ -1,7 +1,6 @@
 """Markets in Zarr."""
 
 import tempfile
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -46,17 +45,11 @@ def open_market(path_or_url: PathLike) -> xr.Dataset:
         consolidated=location.is_url,
     )
     check_market(market)
-    chunks = market["cap"].encoding["preferred_chunks"]
-    lazy = market.drop_encoding().chunk(
-        chunks,
-        name_prefix=URL_LAYER if location.is_url else LOCAL_LAYER,
-        # A store may be replaced under the same name, so no two openings share Dask keys.
-        token=uuid.uuid4().hex,
+    return checked.with_dask(
+        market,
+        market["cap"].encoding["preferred_chunks"],
+        prefix=URL_LAYER if location.is_url else LOCAL_LAYER,
     )
-    for variable in lazy.variables.values():
-        if variable.ndim < len(DIMS):
-            variable.load()
-    return lazy
 
 
 class MarketWriter:

@@ -1,6 +1,5 @@
 """Results from a Zarr store or a netCDF file."""
 
-import uuid
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,6 +17,7 @@ from tcx.results.progress import (
     open_stored,
 )
 from tcx.results.schema import DAILY, FOR_SMOOTHING
+from tcx.storage.checked import with_dask
 from tcx.storage.clients import workers_can_see
 from tcx.storage.locations import Location, PathLike, check_format
 
@@ -45,7 +45,7 @@ def open_results(path_or_url: PathLike, *, partial: bool = False) -> xr.Dataset:
             raise StoreError(
                 f"{location} is unfinished: {len(missing):,} of {len(finished):,} configurations "
                 f"are missing, the first being {missing[0]!r}. Run the same sweep again to resume "
-                "it, or read the finished ones with open_results(..., partial=True)."
+                "it, or read the finished ones with --partial (partial=True)."
             )
         stored = stored.isel({DIM: np.flatnonzero(finished)})
     if state and state.default_variables and stored["alpha"].isnull().all():
@@ -53,9 +53,11 @@ def open_results(path_or_url: PathLike, *, partial: bool = False) -> xr.Dataset:
     return _lazy(stored, location)
 
 
-def open_selection(path: PathLike, wanted: Mapping[str, Sequence[str]]) -> xr.Dataset:
+def open_selection(
+    path: PathLike, wanted: Mapping[str, Sequence[str]], *, partial: bool
+) -> xr.Dataset:
     """Open results and select by axis values written as text. Cubes and slices work too."""
-    results = open_results(path)
+    results = open_results(path, partial=partial)
     for name, texts in wanted.items():
         if name not in results.coords:
             raise SelectionError(f"{path} has no axis {name}.")
@@ -63,7 +65,7 @@ def open_selection(path: PathLike, wanted: Mapping[str, Sequence[str]]) -> xr.Da
         if axis.dims == (DIM,):
             results = results.sel({name: [text.strip() for text in texts]})
             continue
-        index = ConfigIndex({name: np.ravel(axis.values)}, dim=name)
+        index = ConfigIndex({name: np.ravel(axis.values)}, [name], dim=name)
         positions = index.sel({name: list(texts)}).dim_indexers[name]
         results = results.isel({name: positions}) if axis.dims == (name,) else results
         if axis.dims not in ((), (name,)):
@@ -97,14 +99,6 @@ def _checked(dataset: xr.Dataset, location: Location) -> xr.Dataset:
 def _lazy(stored: xr.Dataset, location: Location) -> xr.Dataset:
     order = [name for name in DAILY if name in stored.data_vars]
     results = stored[[*order, *(name for name in stored.data_vars if name not in order)]]
-    results = results.drop_encoding()
     results.attrs = {name: value for name, value in stored.attrs.items() if name != ATTRIBUTE}
-    large = {name: array.variable for name, array in results.items() if array.ndim > 1}
-    for name in results.variables.keys() - large.keys():
-        results.variables[name].load()
-    if workers_can_see(location):
-        chunks = {DIM: CONFIGS_PER_TASK} if DIM in results.dims else {}
-        results = results.assign(
-            xr.Dataset(large).chunk(chunks if large else {}, token=uuid.uuid4().hex).variables
-        )
-    return indexed(results)
+    chunks = {DIM: CONFIGS_PER_TASK} if workers_can_see(location) else None
+    return indexed(with_dask(results, chunks, prefix="tcx-results-"))

@@ -5,6 +5,7 @@ that was written with only some of its rows is listed as `ragged`, and is read t
 """
 
 import json
+import uuid
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
@@ -24,6 +25,8 @@ ADVICE = "Copy the store again, or delete that chunk and run the sweep again to 
 class SweepState:
     """Kept as JSON in the store's attributes. A store without fingerprints holds nothing yet."""
 
+    # New whenever the store is started afresh.
+    identity: str = field(default_factory=lambda: uuid.uuid4().hex)
     complete: bool = False
     fingerprints: dict[str, str] = field(default_factory=dict)
     strategies: dict[str, str] = field(default_factory=dict)

@@ -1,25 +1,23 @@
-"""Writing results to Zarr, a chunk of configurations at a time, so that a sweep can resume."""
+"""A results store under a sweep: which rows it has, which it gains, and what it refuses."""
 
 import json
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import xarray as xr
-import zarr
 from zarr.storage import MemoryStore
 
 from tcx.configs.config import Config
 from tcx.configs.fingerprints import fingerprint
 from tcx.configs.grids import coordinates
-from tcx.configs.index import DIM, ConfigIndex, indexed
+from tcx.configs.index import DIM, config_coordinates
 from tcx.configs.strategies import BUILT_IN
 from tcx.errors import StoreError, TcxWarning
 from tcx.results.progress import CONFIGS_PER_CHUNK, SweepState, finished_rows, open_stored
 from tcx.results.schema import DAILY, DIMS, assemble
+from tcx.results.writing import ChunkWriter
 from tcx.storage import checked, leases
 from tcx.storage.locations import (
     PARTIAL,
@@ -35,47 +33,6 @@ LABELS_PER_CHUNK = 4096
 START_AFRESH = "Use another store, or pass --overwrite (overwrite=True) to start afresh."
 
 
-@dataclass(frozen=True)
-class ChunkWriter:
-    """Writes rows that lie in one chunk. Small enough to send along with every task."""
-
-    lease: leases.Lease
-    variables: tuple[str, ...]
-    configs: int
-
-    def write(self, rows: np.ndarray, block: np.ndarray) -> None:
-        self.lease.check()
-        contiguous = rows[-1] - rows[0] == len(rows) - 1
-        selection = slice(rows[0], rows[-1] + 1) if contiguous else rows
-        for column, array in enumerate(_arrays(self)):
-            array[selection] = block[:, column]
-
-    def write_from_afar(self, rows: np.ndarray, block: np.ndarray) -> bool:
-        """Write from a worker, if it can reach the store. Says whether it did.
-
-        Workers write only full chunks, whose content can never change. So one that outlives its
-        client cannot undo what a later sweep adds.
-        """
-        if len(rows) < CONFIGS_PER_CHUNK or self.lease.token in _unreachable:
-            return False
-        try:
-            self.write(rows, block)
-        except Exception:  # The client tries next, and reports the fault if it has it too.
-            _unreachable.add(self.lease.token)
-            return False
-        return True
-
-
-_unreachable: set[str] = set()
-
-
-@cache
-def _arrays(writer: ChunkWriter) -> list[zarr.Array]:
-    store = writer.lease.location.zarr_store(read_only=False)
-    group = zarr.open_group(store, mode="r+", use_consolidated=True, zarr_format=3)
-    return [checked.writable(group, name) for name in writer.variables]
-
-
 class ResultsStore:
     """A store under lease: `admit` the configurations, write the missing rows, then `close`."""
 
@@ -87,13 +44,12 @@ class ResultsStore:
         overwrite: bool,
     ) -> None:
         self._lease, self._location, self._configs = lease, lease.location, configs
-        state = SweepState.at(self._location)
-        self._stored = None
+        self._stored: xr.Dataset | None = None
+        self._finished = np.zeros(0, dtype=bool)
         self._state = SweepState(default_variables=variables is None)
         self.variables = tuple(variables or DAILY)
-        if state and state.fingerprints and not overwrite:
-            self._state, self._stored = state, indexed(open_stored(self._location))
-            self.variables = tuple(name for name in DAILY if name in self._stored)
+        if not overwrite:
+            self._take_up_earlier_work()
         rules = {c.strategy: c.rule for c in configs.values() if c.strategy not in BUILT_IN}
         strategies = {name: fingerprint(rule) for name, rule in rules.items()}
         if changed := _changed(self._state.strategies, strategies):
@@ -102,6 +58,29 @@ class ResultsStore:
                 f"function, or a value that it uses, has changed. Rename it. Or: {START_AFRESH}"
             )
         self._state.strategies |= strategies
+
+    def _take_up_earlier_work(self) -> None:
+        """Only finished rows bind a sweep, so one that failed at once can be mended and rerun."""
+        state = SweepState.at(self._location)
+        if not (state and state.fingerprints):
+            return
+        stored = open_stored(self._location)
+        variables = tuple(name for name in DAILY if name in stored)
+        if stored[variables[0]].encoding["chunks"] != (CONFIGS_PER_CHUNK, stored.sizes["date"]):
+            raise StoreError(f"{self._location} was rewritten with other chunks. {START_AFRESH}")
+        finished = finished_rows(self._location, stored, state)
+        if not finished.any():
+            return
+        if (version := stored.attrs["tcx_version"]) != __version__:
+            warnings.warn(
+                f"{self._location} holds results from tcx {version}, and this is {__version__}.",
+                TcxWarning,
+                stacklevel=2,
+            )
+        used = set(stored["strategy"].values[finished])
+        state.strategies = {name: value for name, value in state.strategies.items() if name in used}
+        self._state, self._stored, self._finished = state, stored, finished
+        self.variables = variables
 
     def check_variables(self, wanted: Sequence[str]) -> None:
         if absent := [name for name in wanted if name not in self.variables]:
@@ -114,7 +93,7 @@ class ResultsStore:
         self, market: xr.Dataset, fingerprints: Mapping[str, str]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give each configuration a row. Returns the rows, and which of them are yet to compute."""
-        state, stored = self._state, self._stored
+        state, stored, finished = self._state, self._stored, self._finished
         if changed := _changed(state.fingerprints, fingerprints):
             raise StoreError(
                 f"{self._location} was computed from other data: the market's fingerprint differs "
@@ -123,13 +102,10 @@ class ResultsStore:
         state.fingerprints |= fingerprints
         if stored is None:
             self._clear()
-            indexes, finished = [], np.zeros(0, dtype=bool)
         else:
-            self._check_layout(stored)
             self._location.delete(k for k in self._own_files() if k.endswith(PARTIAL))
-            indexes, finished = [stored.xindexes[DIM]], finished_rows(self._location, stored, state)
 
-        labels = [] if stored is None else stored[DIM].values
+        labels: list[str] = [] if stored is None else stored[DIM].values.tolist()
         row_of = {label: row for row, label in enumerate(labels)}
         new = {label: config for label, config in self._configs.items() if label not in row_of}
         row_of |= {label: row for row, label in enumerate(new, start=len(finished))}
@@ -143,34 +119,22 @@ class ResultsStore:
             ragged = {*state.ragged, *chunks[counts < CONFIGS_PER_CHUNK].tolist()}
             ragged |= {earlier // CONFIGS_PER_CHUNK} if earlier % CONFIGS_PER_CHUNK else set()
             state.complete, state.ragged = False, sorted(ragged)
-            index = ConfigIndex.concat([*indexes, coordinates(new).xindexes[DIM]], DIM)  # type: ignore[list-item]
-            self._describe(assemble(market, xr.Coordinates.from_xindex(index), {}))
-        self.writer = ChunkWriter(self._lease, self.variables, len(finished))
+            added = coordinates(new)
+            parts = [added] if stored is None else [stored.coords, added]
+            columns = {n: np.concatenate([part[n].values for part in parts]) for n in added}
+            self._describe(assemble(market, config_coordinates(columns), {}))
+        self.writer = ChunkWriter(self._lease, state.identity, self.variables)
         return rows, missing
 
     def close(self) -> None:
         """Mark the store as complete, unless an earlier, wider sweep is still unfinished."""
         self._lease.check()
-        _arrays.cache_clear()
         location, state = self._location, self._state
         if not state.complete and finished_rows(location, open_stored(location), state).all():
             state.complete, state.ragged = True, []
             root = location.root_metadata() or {}
             root["attributes"] |= state.attrs()
             location.write(ROOT, json.dumps(root).encode())
-
-    def _check_layout(self, stored: xr.Dataset) -> None:
-        if stored[self.variables[0]].encoding["chunks"] != (
-            CONFIGS_PER_CHUNK,
-            stored.sizes["date"],
-        ):
-            raise StoreError(f"{self._location} was rewritten with other chunks. {START_AFRESH}")
-        if (version := stored.attrs["tcx_version"]) != __version__:
-            warnings.warn(
-                f"{self._location} holds results from tcx {version}, and this is {__version__}.",
-                TcxWarning,
-                stacklevel=2,
-            )
 
     def _own_files(self) -> list[str]:
         files = self._location.files_under()

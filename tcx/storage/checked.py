@@ -1,6 +1,7 @@
 """Zarr stores in which a missing or damaged chunk is an error, never NaN."""
 
 import re
+import uuid
 import warnings
 from collections.abc import Mapping
 from typing import Any, Self
@@ -81,6 +82,20 @@ def open_checked(location: Location, *, advice: str, consolidated: bool) -> xr.D
     return dataset.assign({n: v for n, v in text.items() if n in dataset.data_vars}).assign_coords(
         {n: v for n, v in text.items() if n in dataset.coords}
     )
+
+
+def with_dask(dataset: xr.Dataset, chunks: Mapping[Any, int] | None, *, prefix: str) -> xr.Dataset:
+    """Read the 1-D variables here and now, and chunk the others unless `chunks` is None."""
+    dataset = dataset.drop_encoding()
+    for variable in dataset.variables.values():
+        if variable.ndim < 2:
+            variable.load()
+    large = xr.Dataset({name: a.variable for name, a in dataset.items() if a.ndim >= 2})
+    if chunks is None:
+        return dataset
+    sizes = {dim: size for dim, size in chunks.items() if dim in large.dims}
+    # A store may be replaced under the same name, so no two openings share Dask keys.
+    return dataset.assign(large.chunk(sizes, name_prefix=prefix, token=uuid.uuid4().hex).variables)
 
 
 def encoding(variable: xr.Variable, chunks: Mapping[Any, int]) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """Running on Dask's threads, in this process."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import dask
 import numpy as np
 import xarray as xr
 from dask.callbacks import Callback
+from dask.system import CPU_COUNT
 
 from tcx.configs.config import Config
 from tcx.engine.panel import Panel
@@ -73,13 +75,13 @@ class Threads:
             deliver(blocks[0].rows, job.over(object_array(blocks[0].configs), boxed(self.panel)))
             return
         panel = lazy_object(self.panel, "panel")
-        for first in range(0, len(blocks), BLOCKS_PER_GRAPH):
-            wave = blocks[first : first + BLOCKS_PER_GRAPH]
-            tasks = zip(wave, job.tasks(wave, panel), strict=True)
-            dask.compute(
-                [dask.delayed(deliver)(block.rows, values) for block, values in tasks],
-                scheduler=_scheduler(),
-            )
+        # Leaving a pool of our own waits for its tasks, so none writes on after an error.
+        with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
+            for first in range(0, len(blocks), BLOCKS_PER_GRAPH):
+                wave = blocks[first : first + BLOCKS_PER_GRAPH]
+                tasks = zip(wave, job.tasks(wave, panel), strict=True)
+                deliveries = [dask.delayed(deliver)(block.rows, values) for block, values in tasks]
+                dask.compute(deliveries, scheduler=_scheduler(), pool=pool)
 
 
 def _scheduler() -> str:

@@ -5,7 +5,7 @@ from processes import LOOPBACK, PYTHON, free_port, is_listening, running, wait_u
 import tcx
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def s3():
     """A bucket on a local server. Processes started afterwards inherit its address."""
     port = free_port()

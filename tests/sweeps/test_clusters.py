@@ -17,7 +17,7 @@ from processes import LOOPBACK, PYTHON, free_port, run_tcx, running, scheduler, 
 
 import tcx
 from tcx.engine import scan
-from tcx.results.store import ChunkWriter
+from tcx.results.writing import ChunkWriter
 from tcx.sweeps import clusters
 
 GRID = tcx.grid(strategy=["equal", "diversity"], d=[4, 9], alpha=0.5, tc=np.arange(20) / 1000)

@@ -1,4 +1,5 @@
 import errno
+import itertools
 import json
 import time
 
@@ -8,7 +9,7 @@ import xarray as xr
 import zarr
 
 import tcx
-from tcx.results.store import ChunkWriter
+from tcx.results.writing import ChunkWriter
 from tcx.storage import leases
 from tcx.storage.locations import Location
 from tcx.sweeps import runs
@@ -32,11 +33,11 @@ def computed(monkeypatch):
     return labels
 
 
-def fill_disk_at(monkeypatch, row):
-    write = ChunkWriter.write
+def fill_disk_after_one_block(monkeypatch):
+    write, blocks = ChunkWriter.write, itertools.count()
 
     def failing(self, rows, block):
-        if row in rows:
+        if next(blocks):
             raise OSError(errno.ENOSPC, "No space left on device")
         write(self, rows, block)
 
@@ -72,17 +73,18 @@ def test_a_full_disk_leaves_a_store_that_says_so_and_resumes(
     if earlier:
         tcx.sweep(rough, sixty.isel(config=slice(earlier)), store=store)
     with monkeypatch.context() as patch, pytest.raises(tcx.TcxError, match="No space left"):
-        fill_disk_at(patch, 25)
+        fill_disk_after_one_block(patch)
         tcx.sweep(rough, sixty, store=store)
     with pytest.raises(tcx.TcxError, match=r"unfinished: \d+ of 60 .* same sweep again"):
         tcx.open_results(store)
     done = tcx.open_results(store, partial=True)
-    assert done.sizes["config"] >= earlier
+    assert done.sizes["config"] > earlier
     xr.testing.assert_equal(done.wealth, results.wealth.sel(config=done.config.values))
 
     # A narrower sweep finishes its own part, and the store as a whole stays unfinished.
-    narrow = sixty.isel(config=[22, 27])
-    xr.testing.assert_equal(tcx.sweep(rough, narrow, store=store).cost, results.cost[[22, 27]])
+    two = np.flatnonzero(~sixty.config.isin(done.config.values))[[2, 7]]
+    narrow = tcx.sweep(rough, sixty.isel(config=two), store=store)
+    xr.testing.assert_equal(narrow.cost, results.cost[two])
     with pytest.raises(tcx.TcxError, match="unfinished"):
         tcx.open_results(store)
     done = tcx.open_results(store, partial=True).sizes["config"]
@@ -149,6 +151,18 @@ def test_a_changed_function_is_refused(rough, store, computed):
         tcx.sweep(rough, power(0.6), store=store)
 
 
+def test_a_function_that_failed_can_be_mended_under_its_name(rough, store):
+    def configs(function):
+        return tcx.grid(strategy=tcx.Strategy.from_weights("own", function), d=3)
+
+    tcx.sweep(rough, tcx.grid(strategy="equal", d=3), store=store)
+    with pytest.raises(tcx.TcxError, match="not negative"):
+        tcx.sweep(rough, configs(np.log), store=store)
+    mended = tcx.sweep(rough, configs(np.sqrt), store=store)
+    xr.testing.assert_identical(mended, tcx.sweep(rough, configs(np.sqrt)))
+    assert tcx.open_results(store).strategy.values.tolist() == ["equal", "own"]
+
+
 def test_variables_that_a_store_does_not_keep(rough, sixty, store):
     tcx.sweep(rough, sixty, store=store, variables=["wealth"])
     assert list(tcx.open_results(store)) == ["wealth", "rf"]
@@ -204,7 +218,19 @@ def test_a_silent_holder_on_another_host_loses_its_lease(rough, sixty, results, 
         location.write(lease.key, json.dumps({**record, "time": time.time() - 61}).encode())
         xr.testing.assert_identical(tcx.sweep(rough, sixty, store=store), results)
         with pytest.raises(tcx.TcxError, match="taken over"):
-            ChunkWriter(lease, ("wealth",), 60).write(np.arange(32), np.zeros((32, 1, 130)))
+            ChunkWriter(lease, "", ("wealth",)).write(np.arange(32), np.zeros((32, 1, 130)))
+
+
+def test_a_stalled_writer_leaves_no_old_numbers_in_a_new_store(rough, sixty, store, monkeypatch):
+    tcx.sweep(rough, sixty, store=store)
+    stale = ChunkWriter(
+        leases.Lease(Location.of(store), 1, "lost"), "an earlier store", ("wealth",)
+    )
+    # Its check passed before the stall.
+    monkeypatch.setattr(leases.Lease, "check", lambda self: None)
+    stale.write(np.arange(32), np.zeros((32, 1, 130)))
+    with pytest.raises(tcx.TcxError, match="missing the chunk wealth/c/0/0"):
+        tcx.open_results(store).load()
 
 
 def test_results_that_cannot_fit_in_memory_are_refused(rough, sixty, monkeypatch):
