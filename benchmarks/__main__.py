@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-SUITES = ("peers", "engine", "stores", "cluster", "ingest")
+SUITES = ("peers", "engine", "stores", "cluster", "ingest", "significance")
 
 
 def main() -> None:
