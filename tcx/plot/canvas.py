@@ -23,7 +23,7 @@ SYNTHETIC = "Synthetic data"
 
 LEGEND_POINTS = 9
 # In inches, at that size.
-_CHARACTER, _HANDLE, _ROW = 0.066, 0.55, 0.19
+_CHARACTER, _HANDLE, _ROW, _BELOW_LABELS = 0.066, 0.55, 0.19, 0.48
 # Marks the figures that tcx made, which alone may be resized.
 _OURS = "tcx"
 
@@ -100,7 +100,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, columns: int | No
     labels = [textwrap.fill(literal(label), most) for _, label in entries]
     rows = -(-len(labels) // (columns or legend_columns(ax, labels)))
     columns = -(-len(labels) // rows)
-    drop = ScaledTranslation(0, -0.52 if ax.get_xlabel() else -0.34, ax.figure.dpi_scale_trans)
+    drop = ScaledTranslation(0, -_BELOW_LABELS, ax.figure.dpi_scale_trans)
     box = ax.legend(
         [handle for handle, _ in entries],
         labels,

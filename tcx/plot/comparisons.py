@@ -18,6 +18,7 @@ from tcx.results.cubes import cube
 from tcx.results.summaries import STATISTICS, as_summary
 
 MOST_TICKS = 11
+LONGEST_LABEL = 42
 MOST_PRINTED_ROWS, MOST_PRINTED_COLUMNS = 14, 9
 
 
@@ -29,7 +30,7 @@ def statistic(results: xr.Dataset, name: str, axis: str, *, ax: Axes | None = No
     summary = _summary(results, name, [axis])
     axes, values = axes_of(summary), summary[name].values
     # Where buying and selling cost the same, the three rates are one axis.
-    same_rates = "tc" in axes and axes["tc"].notna().all()
+    same_rates = axes["tc"].notna().all()
     if axis == "tc" and not same_rates:
         raise ResultsError("tc is NaN where the two rates differ. Use tc_buy or tc_sell as axis.")
     along = RATES if same_rates and axis in RATES else (axis,)
@@ -118,7 +119,8 @@ def _positions(ax: Axes, axis: str, values: pd.Series) -> np.ndarray:
 
 
 def _axis_label(axis: str) -> str:
-    return f"{axis}: {AXES[axis].description}"
+    label = f"{axis}: {AXES[axis].description}"
+    return label if len(label) <= LONGEST_LABEL else axis
 
 
 def _describe(values: xr.DataArray, axis: Axis) -> str:

@@ -40,7 +40,10 @@ def cumulative_costs(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     results, (cost,) = _daily(results, ["cost"], "A plot of costs")
     if (pays := (cost > 0).any(axis=1)).any():
         results, cost = results.isel({DIM: pays}), cost[pays]
-    return _history(results, cost.cumsum(axis=1), "Cumulative costs", ax)
+    ax = _history(results, cost.cumsum(axis=1), "Cumulative costs", ax)
+    # The first few days would otherwise take up half of the scale.
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], cost.sum(axis=1).min() / 1000) if pays.any() else None)
+    return ax
 
 
 def attribution(terms: xr.Dataset, *, ax: Axes | None = None) -> Axes:

@@ -19,13 +19,17 @@ _UNREMARKABLE = {"anchor": "end", "payout": "implied", "extra_cost": NO_EXTRA_CO
 
 def along_config(results: xr.Dataset | xr.DataArray, purpose: str) -> xr.Dataset:
     """A sweep as it is, and a single backtest or a cube with a `config` dimension again."""
-    if isinstance(results, xr.DataArray):
+    # One variable of a sweep has lost rf and its origin. Break-even rates keep their origin.
+    if isinstance(results, xr.DataArray) and "source" in results.attrs:
         results = results.to_dataset(name=results.name or "value", promote_attrs=True)
     require(results, (), purpose)
+    assert isinstance(results, xr.Dataset)
     results = results.drop_dims("stock", errors="ignore")
     dims = [str(dim) for dim in results.dims if dim != "date"]
-    if 0 in results.sizes.values() or "strategy" not in results.coords or not results.data_vars:
+    if 0 in results.sizes.values() or not results.data_vars:
         raise ResultsError(f"{purpose} needs the results of a sweep or backtest, and got none.")
+    if missing := [name for name in ("strategy", *RATES) if name not in results.coords]:
+        raise ResultsError(f"{purpose} needs results with their axes, and {missing[0]} is missing.")
     if dims == [DIM]:
         return results
     if others := [dim for dim in dims if dim not in AXES and dim != DIM]:

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from tcx.analysis.break_even import NO_LEAD
 from tcx.configs.axes import AXES
 from tcx.plot.histories import TERM_COLOURS
 from tcx.plot.names import name_of
 from tcx.reports.documents import Cell, Table
 from tcx.reports.experiments import RATES, Portfolio, Portfolios
-from tcx.reports.findings import NO_LEAD, Leads
+from tcx.reports.findings import Leads
 
 LEVEL = 0.05
 _USUAL = Portfolio("index").axes
@@ -36,7 +37,7 @@ def break_even_table(
     body = []
     for portfolio, row in zip(contenders, ahead_by.reshape(-1, len(RATES)), strict=True):
         rate = float(rates.sel(portfolio.axes))
-        no_rate = "never ahead" if not (row > NO_LEAD).any() else "none found"
+        no_rate = "not ahead" if not (row > NO_LEAD).any() else "none found"
         body.append(
             [
                 Cell(setting(portfolio)),

@@ -16,7 +16,7 @@ FINE_BETAS = tuple(step / 100 for step in range(21))
 
 # Stands for daily trading, or for the market's own frequency where that is coarser.
 FINEST = "finest"
-CAP_INDEX, PLUS_COSTS = "cap_index", "wealth plus costs"
+WEALTH, CAP_INDEX, PLUS_COSTS = "wealth", "cap_index", "wealth plus costs"
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Portfolio:
     alpha: float | None = None
     beta: float | None = None
     tc: float = 0
-    # What is shown of it: its wealth, CAP_INDEX or PLUS_COSTS.
-    series: str = "wealth"
+    # What is shown of it: WEALTH, CAP_INDEX or PLUS_COSTS.
+    series: str = WEALTH
 
     @property
     def axes(self) -> dict[str, Any]:
@@ -228,7 +228,7 @@ _ENTROPY = (
     Exhibit(
         "entropy-trading",
         "Entropy weight by trading frequency",
-        "Entropy weights lie between market and equal weights. Each stands beside its index.",
+        "Entropy weights tilt mildly towards the smaller stocks. Each stands beside its index.",
         paired(trade=TRADES),
         heads=("trade", "tc", "strategy"),
     ),

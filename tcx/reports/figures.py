@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tcx import plot
+from tcx.analysis.break_even import NO_LEAD
 from tcx.plot import canvas
 from tcx.plot.histories import evenly
 from tcx.plot.lines import Key
@@ -24,6 +26,12 @@ from tcx.sweeps.backtests import list_changes
 # On more dates than this, the daily noise fills in the dashes.
 MOST_DATES = 330
 TWO_PANELS_HEIGHT = 6.4
+# By rising beta. The paths move together, so the one that swings most lies underneath.
+ALPHA_STYLES: tuple[dict[str, Any], ...] = (
+    {"color": "black", "linestyle": "--", "linewidth": 1, "zorder": 4},
+    {"color": canvas.COLOURS[0], "linewidth": 1.7, "zorder": 3},
+    {"color": canvas.COLOURS[5], "linewidth": 1, "zorder": 2},
+)
 
 
 @dataclass(frozen=True)
@@ -101,20 +109,20 @@ def _sharpe(figure: Figure, portfolios: Portfolios, sources: Sources) -> str:
         np.asarray(values) for values in (*ax.lines[0].get_data(), ax.lines[1].get_ydata())
     )
     lead = equal - index
-    turns = np.flatnonzero((lead[:-1] > 0) != (lead[1:] > 0))
+    ahead = lead > NO_LEAD
+    turns = np.flatnonzero(ahead[:-1] != ahead[1:])
     if not np.isfinite(lead).all():
         return ""
     if not turns.size:
-        verdict = "above" if lead[0] > 0 else "not above"
         return (
-            f"Traded monthly, equal weight has a Sharpe ratio {verdict} the index's at every rate "
-            f"up to {rates[-1]:.1%}."
+            "Traded monthly, equal weight has a higher Sharpe ratio than the index at "
+            f"{'every' if ahead[0] else 'no'} rate up to {rates[-1]:.1%}."
         )
     at = turns[0]
     rate = rates[at] + (rates[at + 1] - rates[at]) * lead[at] / (lead[at] - lead[at + 1])
     _mark(ax, rate, np.interp(rate, rates, index), f"crossing at {rate:.2%}")
     return (
-        f"Traded monthly, equal weight's Sharpe ratio {'falls below' if lead[0] > 0 else 'passes'} "
+        f"Traded monthly, equal weight's Sharpe ratio {'falls below' if ahead[0] else 'passes'} "
         f"the index's at a rate of {rate:.2%}."
     )
 
@@ -132,14 +140,14 @@ def _relative_costs(figure: Figure, portfolios: Portfolios, sources: Sources) ->
         ("unchanged", ~changed, canvas.COLOURS[0], ".", 2.5 if len(dates) > 1000 else 6),
         ("changed", changed, canvas.COLOURS[1], "^", 4.5),
     ):
-        style = {"color": colour, "marker": marker, "markersize": size, "markeredgewidth": 0}
-        ax.plot(dates[days], cost[days], linestyle="none", rasterized=True, **style)
+        ax.plot(dates[days], cost[days], marker, color=colour, ms=size, mew=0, rasterized=True)
         sample = Line2D([], [], linestyle="none", color=colour, marker=marker)
         entries.append((sample, f"list {name} ({days.sum():,} days)"))
-    # Costs of the size of rounding errors would flatten everything else.
-    ax.set_yscale("symlog", linthresh=xi / 100, linscale=0.3)
     entries.append((ax.axhline(xi, color="black", linewidth=1, linestyle="--"), f"xi = {xi:g}"))
-    ax.set_ylabel("Cost / holdings before the trade (log scale)")
+    canvas.log_axis(ax, "Cost / holdings")
+    ax.yaxis.set_major_formatter("{x:.1e}")
+    # Costs of the size of rounding errors would flatten everything else.
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], xi / 1000))
     canvas.date_axis(ax)
     canvas.legend(ax, entries)
     canvas.finish(ax, shared(axes_of(results)), results.attrs)
@@ -153,18 +161,9 @@ def _alpha(figure: Figure, portfolios: Portfolios, sources: Sources) -> str:
     results = sources.of(portfolios)
     axes, alphas = axes_of(results), results["effective_alpha"].values
     ax = figure.subplots()
-    # The paths move together, so the widest lies underneath.
     lines = [
         ax.plot(results["date"].values, alpha, drawstyle="steps-post", **style)[0]
-        for alpha, style in zip(
-            alphas,
-            (
-                {"color": "black", "linestyle": "--", "linewidth": 1, "zorder": 4},
-                {"color": canvas.COLOURS[0], "linewidth": 1.7, "zorder": 3},
-                {"color": canvas.COLOURS[5], "linewidth": 1, "zorder": 2},
-            ),
-            strict=True,
-        )
+        for alpha, style in zip(alphas, ALPHA_STYLES, strict=True)
     ]
     ax.set_ylabel("Alpha in force")
     canvas.date_axis(ax)

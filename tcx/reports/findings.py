@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tcx.analysis.break_even import NO_LEAD
 from tcx.configs.axes import AXES, RATES
 from tcx.plot.names import axes_of, names_of, varying
 from tcx.results.statistics import ratio
 
-# A lead this small is rounding.
-NO_LEAD = 1e-11
 MOST_CLAUSES = 6
 MOST_STRATEGIES = 12
 
@@ -62,18 +61,19 @@ class Leads:
         for strategy, rows in itertools.islice(self._strategies(), MOST_STRATEGIES):
             tally = ahead[rows.index].groupby(rates, observed=True).agg(["sum", "size"])
             runs = [
-                _clause(*counts, [row[0] for row in run])
-                for counts, run in itertools.groupby(tally.itertuples(), key=lambda row: row[1:])
+                _clause(n, of, [row[0] for row in run])
+                for (n, of), run in itertools.groupby(tally.itertuples(), key=lambda row: row[1:])
             ]
             if len(runs) > MOST_CLAUSES:
                 at = np.linspace(0, len(tally) - 1, MOST_CLAUSES).round().astype(int)
                 runs = [_clause(n, of, [rate]) for rate, n, of in tally.iloc[at].itertuples()]
-            sentences[strategy] = f"The {strategy} strategy is {'; '.join(runs)}."
+            text = ", ".join(runs).replace(", ahead in", ", in")
+            sentences[strategy] = f"The {strategy} strategy is {text}."
         return sentences
 
     def turns(self) -> dict[str, str]:
         """For each strategy, between which of the rates that were run a lead is lost."""
-        if "tc" not in self.axes or self.axes["tc"].isna().any():
+        if self.axes["tc"].isna().any():
             return {}
         show, sentences = AXES["tc"].show, {}
         for strategy, rows in itertools.islice(self._strategies(), MOST_STRATEGIES):

@@ -166,14 +166,14 @@ def _comparisons(summaries: xr.Dataset) -> Iterator[Chart]:
     name, best = str(headline.name), int(np.nanargmax(headline.values))
     label = headline.attrs.get("long_name", name)
     label = label[:1].upper() + label[1:]
-    held = "The axes that are not shown are held at their values in the highest configuration."
+    held = "Other axes are held at the values above the chart, where this statistic peaks."
 
     # Hold ever more of the other axes fixed, until every line can be named.
     for free in range(len(names), 0, -1):
         rows = _like(axes, best, names[free:])
         if len(set(names_of(axes[rows], names[1:]))) <= MOST_NAMED // 2:
             break
-    caption = f"A line for each setting of the other axes. {held * (free < len(names))}"
+    caption = f"A line for each setting in the legend. {held * (free < len(names))}"
     draw = partial(plot.statistic, summaries.isel({DIM: rows}), name, names[0])
     yield _chart(f"{label} against {names[0]}", caption, draw)
 

@@ -14,7 +14,7 @@ from tcx.engine.calendars import finest_frequency, renewal_days
 from tcx.errors import MarketError
 from tcx.market.schema import check_market
 from tcx.reports import experiments
-from tcx.reports.experiments import CAP_INDEX, FINEST, Exhibit, Part, Portfolio, Portfolios
+from tcx.reports.experiments import FINEST, WEALTH, Exhibit, Part, Portfolio, Portfolios
 from tcx.results.statistics import Years
 
 # Alpha first moves on the fourth renewal after the first date.
@@ -33,6 +33,11 @@ class Entry:
     @property
     def label(self) -> str:
         return f"{'Figure' if self.exhibit.chart else 'Table'} {self.number}"
+
+    @property
+    def caption(self) -> str:
+        is_cut = len(self.portfolios) < len(self.exhibit.portfolios)
+        return self.exhibit.caption + " This market allows only some of its portfolios." * is_cut
 
     @property
     def stem(self) -> str:
@@ -149,7 +154,7 @@ class Plan:
 def grids_of(portfolios: Iterable[Portfolio]) -> list[xr.Dataset]:
     rates: dict[Portfolio, set[float]] = defaultdict(set)
     for portfolio in portfolios:
-        rates[replace(portfolio, tc=0, series="wealth")].add(portfolio.tc)
+        rates[replace(portfolio, tc=0, series=WEALTH)].add(portfolio.tc)
     return [grid(**portfolio.axes | {"tc": sorted(tc)}) for portfolio, tc in rates.items()]
 
 
@@ -157,12 +162,14 @@ def _fit(part: Part, exhibit: Exhibit, limits: Limits) -> tuple[Portfolios, list
     """The portfolios that remain, and the reasons for dropping the others."""
     verdicts = {p: limits.against_portfolio(p) for p in map(limits.resolve, exhibit.portfolios)}
     kept = tuple(portfolio for portfolio, reason in verdicts.items() if not reason)
-    reasons = list(dict.fromkeys(filter(None, verdicts.values())))
-    if not any(p.strategy == part.strategy and p.series != CAP_INDEX for p in kept):
-        return (), reasons[:1]
+    subjects = [
+        v for p, v in verdicts.items() if p.strategy == part.strategy and p.series == WEALTH
+    ]
+    if all(subjects):
+        return (), [str(subjects[0])]
     if reason := limits.against_chart(exhibit.chart):
         return (), [reason]
-    return kept, reasons
+    return kept, list(dict.fromkeys(filter(None, verdicts.values())))
 
 
 def _listed(heading: str, labels: list[str]) -> str:

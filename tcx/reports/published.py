@@ -65,8 +65,8 @@ def why_not_comparable(market: xr.Dataset) -> str | None:
 
 def comparison_notice(obstacle: str | None) -> str:
     origin = (
-        "Under each computed value stands the one that Ruf and Xie published for daily CRSP data "
-        f"from {FIRST_DATE} to {LAST_DATE}."
+        "In the numbered tables, each computed value stands above the one that Ruf and Xie "
+        f"published for daily CRSP data from {FIRST_DATE} to {LAST_DATE}."
     )
     if obstacle:
         return f"{origin} The two are not comparable, because {obstacle}."

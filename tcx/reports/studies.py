@@ -124,7 +124,7 @@ class _Writer:
         rates = break_even(
             self.sources.market, grids, leads.metric, client=client, progress=progress
         )
-        export(rates, self.folder / BREAK_EVEN)
+        export(rates.to_dataset(promote_attrs=True), self.folder / BREAK_EVEN)
         findings = [
             f"{text} {beyond.break_even_sentence(strategy, plan.contenders, rates)}".strip()
             for strategy, text in leads.by_strategy().items()
@@ -182,7 +182,7 @@ class _Writer:
         self.readings[entry.exhibit.chart] = reading
         if reading and entry.exhibit.chart == "sharpe" and "rf" not in self.sources.results:
             self.readings["sharpe"] += " Both use a risk-free rate of 0, as the market has no rf."
-        caption = f"{entry.exhibit.caption} {reading}".strip()
+        caption = f"{entry.caption} {reading}".strip()
         return Chart(entry.label, entry.exhibit.title, caption, self._save(figure, entry.stem))
 
     def _attribution(self) -> Chart:

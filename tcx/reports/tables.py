@@ -38,7 +38,8 @@ SHORT_NAMES = {
 HEADINGS = {"trade": "Trading", "renew": "Renewal", "d": "List size", "tc": "Cost rate"}
 # From this final wealth on, the paper's one decimal in thousands says enough.
 LARGE_WEALTH = 20_000
-MOST_COLUMNS_IN_FOOTNOTE_SIZE = 10
+# LaTeX tables with more columns are set tighter.
+ROOMY_COLUMNS = 10
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class PaperTable:
         return Table(
             self.entry.label,
             exhibit.title,
-            exhibit.caption,
+            self.entry.caption,
             self._head(),
             body,
             stubs=1 + (len(self.alphas) > 1),
@@ -202,27 +203,31 @@ def _heading(portfolio: Portfolio, axis: str) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """A `tabular` that needs no package and fits an article's text, with the notes below it."""
+    """A `tabular` that needs no package, with the notes below it."""
     width = len(table.body[0])
+    # A wider space before each group of columns. The first header row has the widest groups.
+    groups = "".join(
+        r"@{\hspace{3.5\tabcolsep}}" + "r" * cell.span for cell in table.head[0][table.stubs :]
+    )
 
-    def line(row: Sequence[Cell], is_head: bool) -> str:
+    def line(row: Sequence[Cell]) -> str:
         texts = (
             rf"\multicolumn{{{cell.span}}}{{c}}{{{latex_text(cell.text)}}}"
             if cell.span > 1
-            else latex_text(cell.text).replace("-", "-" if is_head else "$-$")
+            else latex_text(cell.text).replace("-", "$-$")
             for cell in row
         )
-        return " & ".join(texts) + r" \\" + (_rules_under_groups(row) if is_head else "")
+        return " & ".join(texts) + r" \\"
 
-    size = "footnotesize" if width <= MOST_COLUMNS_IN_FOOTNOTE_SIZE else "scriptsize"
+    size, gap = ("footnotesize", 2.5) if width <= ROOMY_COLUMNS else ("scriptsize", 2)
     lines = [
         f"{TEX_MARK}{FORMATS['results']}",
-        rf"{{\{size}\setlength{{\tabcolsep}}{{2.5pt}}\centering",
-        rf"\begin{{tabular}}{{{'l' * table.stubs}{'r' * (width - table.stubs)}}}",
+        rf"{{\{size}\setlength{{\tabcolsep}}{{{gap}pt}}\renewcommand{{\arraystretch}}{{1.2}}",
+        rf"\centering\begin{{tabular}}{{@{{}}{'l' * table.stubs}{groups}@{{}}}}",
         r"\hline",
-        *(line(row, is_head=True) for row in table.head),
+        *map(line, table.head),
         r"\hline",
-        *(line(row, is_head=False) for row in table.body),
+        *map(line, table.body),
         r"\hline",
         r"\end{tabular}\par\smallskip",
         rf"\parbox{{\linewidth}}{{\raggedright {latex_text(' '.join(table.notes))}}}\par}}",
@@ -230,18 +235,10 @@ def as_latex(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _rules_under_groups(row: Sequence[Cell]) -> str:
-    ends = itertools.accumulate(cell.span for cell in row)
-    return "".join(
-        rf" \cline{{{end - cell.span + 1}-{end}}}"
-        for cell, end in zip(row, ends, strict=True)
-        if cell.span > 1
-    )
-
-
 def latex_document(tables: dict[str, Table]) -> str:
     """An article that inputs each table's file, under the table's number and caption."""
-    lines = [r"\documentclass{article}", r"\begin{document}"]
+    margins = r"\setlength{\textwidth}{16cm}\setlength{\oddsidemargin}{0cm}"
+    lines = [r"\documentclass{article}", margins, r"\begin{document}"]
     for path, table in tables.items():
         lines += [
             r"\begin{table}[!htbp]",
