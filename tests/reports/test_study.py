@@ -1,0 +1,130 @@
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from report_helpers import MARKUP, Page
+
+import tcx
+from tcx.reports.studies import study_grids
+
+# One whose Sharpe ratios cross within the figure's range of rates.
+SEED = 11
+
+
+@pytest.fixture(scope="module")
+def market():
+    made = tcx.synthetic_market(stocks=600, start="2000", end="2005", seed=SEED)
+    return made.assign_attrs(source=f"={MARKUP}")
+
+
+@pytest.fixture(scope="module")
+def folder(market, tmp_path_factory):
+    out = tmp_path_factory.mktemp("study")
+    tcx.study(market, out)
+    return out
+
+
+@pytest.fixture(scope="module")
+def page(folder):
+    return Page(folder / "report.html")
+
+
+def plain_statistics(wealth, rf):
+    series = wealth.to_series()
+    closes = np.append(series.iloc[0], series.resample("YE").last())
+    returns = closes[1:] / closes[:-1] - 1
+    hurdle = rf.to_series().resample("YE").mean().mean()
+    return {
+        "yearly_return": returns.mean(),
+        "std": returns.std(ddof=1),
+        "sharpe": (returns.mean() - hurdle) / returns.std(ddof=1),
+        "final_wealth": series.iloc[-1],
+    }
+
+
+def test_every_table_and_figure_is_written(folder, market, page):
+    for pattern, count in [("csv", 10), ("tex", 10), ("png", 16), ("pdf", 16)]:
+        assert len([*folder.glob(f"[tf]*s/*.{pattern}")]) == count
+    assert page.tags.count("img") == 17
+    assert "left out" not in page.text
+    results = tcx.open_results(folder / "results.nc")
+    assert results.sizes["config"] == sum(grid.sizes["config"] for grid in study_grids(market))
+
+
+@pytest.mark.parametrize(
+    ("number", "columns"), list(enumerate([10, 8, 8, 9, 6, 6, 12, 8, 8, 9], start=1))
+)
+def test_cells_match_independent_backtests(folder, market, number, columns):
+    table = pd.read_csv(next(folder.glob(f"tables/{number:02d}-*.csv")))
+    names = [name for name in table if "=" in name]
+    assert len(names) == columns
+    for name in names:
+        strategy, *settings = name.split()
+        axes = dict(setting.split("=") for setting in settings)
+        for alpha in [0.2, 0.6, 1] if strategy == "diversity" else [0.6]:
+            rows = table[table["alpha"] == alpha] if "alpha" in table else table
+            cells = rows.set_index("statistic")[name].dropna().to_dict()
+            run = tcx.backtest(market, strategy=strategy.removeprefix("cap_"), alpha=alpha, **axes)
+            if strategy == "cap_index":
+                expected = plain_statistics(run.cap_index, market.rf)
+            else:
+                expected = plain_statistics(run.wealth, market.rf) | {"total_cost": run.cost.sum()}
+            if "index" not in strategy:
+                index = plain_statistics(run.index_wealth, market.rf)
+                expected["excess_return"] = expected["yearly_return"] - index["yearly_return"]
+            assert cells == pytest.approx({n: float(x) for n, x in expected.items()}, abs=1e-8)
+
+
+def test_page_and_latex_show_the_same_cells_in_the_papers_units(folder, page):
+    row = pd.read_csv(folder / "tables/04-equal-trading.csv", index_col=0).iloc[:, :9]
+    returns = [f"{100 * value:.2f}" for value in row.loc["yearly_return"]]
+    wealth = [f"{value / 1000:.3f}" for value in row.loc["final_wealth"]]
+    latex = (folder / "tables/04-equal-trading.tex").read_text().replace("$-$", "-")
+    assert " & ".join(returns) in latex
+    assert " & ".join(wealth) in latex
+    assert f"Yearly return (%) {returns[0]} 11.10 {returns[1]} 9.19" in page.text
+
+
+def test_findings_follow_from_the_results(folder, market, page):
+    summary = tcx.summary(tcx.open_results(folder / "results.nc")).compute()
+    ahead = int((summary.sel(strategy="equal", tc=0).excess_return > 0).sum())
+    assert f"The equal strategy is ahead in {ahead} of 7 settings" in page.text
+
+    monthly = tcx.grid(strategy="equal", trade="monthly")
+    crossing = tcx.break_even(market, monthly).item()
+    assert f"Sharpe ratio falls below the index's at a rate of {crossing:.2%}" in page.text
+    assert f"{tcx.break_even(market, monthly, 'yearly_return').item():.3%}" in page.text
+
+    qv = summary.sel(trade="daily", alpha=0.6, tc=0.005).qv
+    assert f"lowest at {qv.beta.values[qv.values.argmin()]:g}," in page.text
+    total = tcx.attribution(market, strategy="equal", tc=0.005).total[-1].item()
+    assert f"for a total of {total:+.3f}" in page.text
+    assert "Adjusted p" in page.text
+
+
+def test_page_is_self_contained_and_honest_about_its_data(folder, page):
+    assert all(target.startswith("data:") or target[1:] in page.ids for target in page.targets)
+    assert len(set(page.ids)) == len(page.ids)
+    assert str(folder) not in page.text
+    assert "not comparable, because this market is synthetic" in page.text
+    assert re.findall(r"([\d.]+)†", page.text) == ["123.4", "108.3", "94.2", "3.5", "6.3"]
+    assert all("Synthetic data" in path.read_text() for path in folder.glob("tables/*.tex"))
+
+
+def test_markup_in_the_source_stays_text(folder, page):
+    assert "script" not in page.tags
+    assert MARKUP in page.text
+    assert pd.read_csv(folder / "tables/10-diversity.csv")["source"][0] == f"'={MARKUP}"
+    assert r"5\% \& \$a\_1" in (folder / "tables/10-diversity.tex").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_tables_compile_and_fit_the_page(folder, tmp_path):
+    command = ["pdflatex", "-interaction=nonstopmode", f"-output-directory={tmp_path}", "tables"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+    assert done.stdout.count("(./tables/") == 10
+    assert "Overfull" not in done.stdout
