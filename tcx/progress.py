@@ -1,8 +1,11 @@
 """Progress bars and notices, on standard error."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from dask.callbacks import Callback
 from tqdm import tqdm
 
 QUIET_SECONDS = 1.0
@@ -35,6 +38,23 @@ def progress_bar(description: str, *, total: float | None, unit: str, progress: 
     return tqdm(
         desc=description, total=total, unit=f" {unit}", delay=QUIET_SECONDS, mininterval=interval
     )
+
+
+@contextmanager
+def dask_progress(description: str, *, progress: bool | None) -> Iterator[Callback]:
+    """A callback for Dask's local schedulers that shows the share of tasks done."""
+    with progress_bar(description, total=100, unit="%", progress=progress) as bar:
+        shown = 0
+
+        def advance(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+            nonlocal shown
+            done = len(state["finished"])
+            left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
+            percent = 100 * done // (done + left)
+            bar.update(percent - shown)
+            shown = percent
+
+        yield Callback(posttask=advance)
 
 
 def notify(message: str, *, progress: bool | None) -> None:

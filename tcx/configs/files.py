@@ -42,7 +42,7 @@ def _read_toml(file: Path) -> dict[str, Any]:
         is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
         # Names and values are ASCII as a rule, so a comment in a Windows code page does no harm.
         text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
-        return tomllib.loads("\n".join(text.splitlines()))
+        return tomllib.loads("\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines()))
     except (OSError, ValueError) as error:
         raise ConfigError(f"Cannot read the grid file {file}: {error}") from None
 

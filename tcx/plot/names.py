@@ -10,7 +10,7 @@ import xarray as xr
 from tcx.configs.axes import AXES, NO_EXTRA_COST, PARAMETERS, RATES
 from tcx.configs.index import DIM
 from tcx.errors import ResultsError
-from tcx.results.display import _shown_axes
+from tcx.results.display import shown_axes
 from tcx.results.schema import require
 
 # Fixed values that a title does not need to mention.
@@ -64,7 +64,7 @@ def axes_of(results: xr.Dataset) -> pd.DataFrame:
 
 def varying(axes: pd.DataFrame, *, without: Collection[str] = ()) -> list[str]:
     """The axes that tell the rows apart."""
-    return [n for n in _shown_axes(axes) if n not in without and axes[n].nunique() > 1]
+    return [n for n in shown_axes(axes) if n not in without and axes[n].nunique() > 1]
 
 
 def name_of(row: Mapping[Any, Any], names: Sequence[str]) -> str:
@@ -87,7 +87,7 @@ def shared(axes: pd.DataFrame, *, without: Collection[str] = ()) -> str:
     """What the rows have in common, for a title."""
     fixed = {
         name: axes[name].dropna().iloc[0]
-        for name in _shown_axes(axes)
+        for name in shown_axes(axes)
         if name not in without and axes[name].nunique() == 1
     }
     if "beta" not in axes or not (axes["beta"] > 0).any():

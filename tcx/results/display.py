@@ -40,7 +40,7 @@ def summary_table(results: xr.Dataset) -> pd.DataFrame:
 def _table(frame: pd.DataFrame) -> pd.DataFrame:
     columns = {
         name: [MISSING if pd.isna(value) else AXES[name].show(value) for value in frame[name]]
-        for name in _shown_axes(frame)
+        for name in shown_axes(frame)
         if name == "strategy" or frame[name].nunique() > 1
     }
     for name in frame.columns.difference([DIM, *AXES], sort=False):
@@ -54,7 +54,7 @@ def _table(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _shown_axes(frame: pd.DataFrame) -> list[str]:
+def shown_axes(frame: pd.DataFrame) -> list[str]:
     """The axes, less those that only repeat others."""
     hidden = list(RATES[1:] if "tc" in frame and frame["tc"].notna().all() else RATES[:1])
     if {"delta", "trade", "renew"} <= set(frame):
@@ -80,7 +80,7 @@ def notes(results: xr.Dataset) -> list[str]:
             f"Whole calendar years: {years}."
             if years
             else "There is no whole calendar year, so no yearly return, std or Sharpe ratio. "
-            "CAGR and turnover are scaled up to a year."
+            "Any figure per year is scaled up from the span."
         )
         if {"std", "sharpe"} <= set(first) and (
             first["sharpe"].isnull() & (first["std"] > 0)
@@ -94,7 +94,7 @@ def notes(results: xr.Dataset) -> list[str]:
 def _fixed_axes(frame: pd.DataFrame) -> list[str]:
     fixed = [
         f"{name}={AXES[name].show(frame[name].dropna().iloc[0])}"
-        for name in _shown_axes(frame)
+        for name in shown_axes(frame)
         if name != "strategy" and frame[name].nunique() == 1
     ]
     return [f"Fixed: {', '.join(fixed)}."] if fixed else []

@@ -20,7 +20,11 @@ TEX_MARK = "% tcx_format "
 
 
 def export(
-    results: xr.Dataset, path: PathLike, *, overwrite: bool = False, progress: bool | None = None
+    results: xr.Dataset | xr.DataArray,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    progress: bool | None = None,
 ) -> None:
     """Write `.nc` (daily results and summary), or `.csv`, `.parquet` or `.tex` (the summary).
 

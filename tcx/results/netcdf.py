@@ -6,10 +6,9 @@ from typing import Any
 import dask
 import numpy as np
 import xarray as xr
-from tqdm.dask import TqdmCallback
 
 from tcx.errors import StoreError
-from tcx.progress import QUIET_SECONDS, wanted
+from tcx.progress import dask_progress
 from tcx.results.schema import CONVENTIONS, without_locations
 from tcx.results.summaries import STATISTICS, summary
 from tcx.storage.locations import Location, stamp
@@ -49,9 +48,12 @@ def write_netcdf(results: xr.Dataset, path: Path, progress: bool | None) -> None
             whole = variable.dims if variable.ndim == 1 or "date" not in variable.dims else ["date"]
             shape = [size if dim in whole else 1 for dim, size in variable.sizes.items()]
             encoding[name] = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": shape}
-    bar = TqdmCallback(desc="Writing", delay=QUIET_SECONDS, disable=not wanted(progress))
     try:
-        with dask.config.set(scheduler="synchronous"), bar:
+        with (
+            dask.config.set(scheduler="synchronous"),
+            dask_progress("Writing", progress=progress) as callback,
+            callback,
+        ):
             dataset.to_netcdf(path, engine="netcdf4", format="NETCDF4", encoding=encoding)
     except RuntimeError as error:  # As netCDF4 reports a full disk.
         raise OSError(str(error)) from error

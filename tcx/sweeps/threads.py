@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from tcx.configs.config import Config
 from tcx.engine.panel import Panel
 from tcx.engine.scan import read_panel
-from tcx.progress import progress_bar
+from tcx.progress import dask_progress
 from tcx.sweeps.mapping import Block, Job, Sink, boxed, lazy_object, object_array
 
 # Graphs are built for this many blocks at a time, which keeps memory level.
@@ -29,19 +29,10 @@ class Threads:
         self.progress = progress
 
     def compute(self, task: Any, description: str) -> Any:
-        with progress_bar(description, total=100, unit="%", progress=self.progress) as bar:
-            shown = 0
-
-            def advance(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-                nonlocal shown
-                done = len(state["finished"])
-                left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
-                percent = 100 * done // (done + left)
-                bar.update(percent - shown)
-                shown = percent
-
-            callbacks = [*Callback.active, Callback(posttask=advance)._callback]
-            return task.compute(scheduler=_scheduler(), callbacks=callbacks)
+        with dask_progress(description, progress=self.progress) as callback:
+            return task.compute(
+                scheduler=_scheduler(), callbacks=[*Callback.active, callback._callback]
+            )
 
     def share(self, value: Any) -> Any:
         return dask.delayed(value, traverse=False)
