@@ -24,6 +24,7 @@ METRICS = ("sharpe", "yearly_return", "final_wealth")
 HIGHEST_RATE = 0.99
 # Where to look for the first crossing, as fractions of the highest rate: 0, then steps of 28%.
 SCAN = np.append(0.0, np.geomspace(1e-5, 1, 48))
+USUAL_RATES = 0.03
 # Many rates cost little more than one, so each round cuts the bracket into many parts.
 PARTS, ROUNDS = 32, 3
 # A lead this small is rounding, as for a strategy that is the index under another name.
@@ -95,10 +96,15 @@ def _highest_rate(config: Config, panel: Panel) -> float:
 
 
 def _first_root(lead: Callable[[np.ndarray], np.ndarray], highest: float) -> float:
-    rates = highest * SCAN
+    # High rates are slower to solve, and rarely needed.
+    rates = highest * SCAN[SCAN < USUAL_RATES]
     leads = lead(rates)
-    if not leads[0] > NO_LEAD or not (leads <= 0).any():
+    if not leads[0] > NO_LEAD:
         return np.nan
+    if not (leads <= 0).any():
+        rates = highest * SCAN
+        if not ((leads := lead(rates)) <= 0).any():
+            return np.nan
     for _ in range(ROUNDS):
         behind = (leads <= 0).argmax()
         rates = np.linspace(rates[behind - 1], rates[behind], PARTS + 1)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from markets import closed_market, market_of
 
 import tcx
@@ -26,6 +27,17 @@ def test_the_lead_changes_sign_at_the_rate(market, metric):
         trial = tcx.sweep(market, tcx.grid(strategy=[rate.strategy.item(), "index"], **axes))
         own, index = tcx.summary(trial)[metric].values.reshape(2, 2)
         assert np.sign(own - index).tolist() == [1, -1]
+
+
+def test_a_crossing_at_a_high_rate(market):
+    trending = market.cap * xr.DataArray(np.geomspace(1.001, 1, 10), dims="stock") ** xr.DataArray(
+        np.arange(1310), dims="date"
+    )
+    market = market.assign(cap=trending, ret=trending / trending.shift(date=1) - 1)
+    axes = {"strategy": "equal", "d": 10, "trade": "yearly", "renew": "yearly"}
+    rate = tcx.break_even(market, tcx.grid(**axes), "final_wealth").item()
+    end = tcx.backtest(market, **axes, tc=f"{100 * rate}%").isel(date=-1)
+    assert rate > 0.1 and end.wealth / end.index_wealth == pytest.approx(1, abs=1e-8)
 
 
 def test_no_crossing_is_nan():
