@@ -24,8 +24,6 @@ def connect(scratch: Path) -> Iterator[duckdb.DuckDBPyConnection]:
             "temp_directory": str(Path(folder, "spill")),
             "memory_limit": "1500MB",
             "threads": THREADS,
-            # Compressing numbers that are read back once takes a fifth of the load's time.
-            "disabled_compression_methods": "alp,alprd",
             # A row's position in the table must be its position in the file.
             "preserve_insertion_order": True,
         }

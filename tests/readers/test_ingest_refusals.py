@@ -1,5 +1,6 @@
 """Bad input gets a message with cause and place, and nothing is lost."""
 
+import errno
 import gzip
 import subprocess
 import sys
@@ -143,13 +144,23 @@ def ingest_in_process(preparation: str, source, store) -> subprocess.CompletedPr
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
-@pytest.mark.parametrize("size", [5_000, 15_000])
-def test_a_disk_that_fills_leaves_the_earlier_store(store, example, size):
-    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))"
+def test_a_disk_that_fills_leaves_the_earlier_store(store, example):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (15_000, 15_000))"
     finished = ingest_in_process(limit, DATA / "ciz.csv", store)
     assert finished.returncode == 1
     assert finished.stderr.startswith("tcx: error: Could not write")
     assert tcx.open_market(store).attrs["source"] == "legacy.csv"
+    assert_same_market(tcx.open_market(store), example)
+    assert list(store.parent.iterdir()) == [store]
+
+
+def test_a_disk_that_fills_during_the_last_step(desk, store, example, monkeypatch):
+    def no_space(*arguments, **options):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tcx.market.store.MarketWriter.write", no_space)
+    with pytest.raises(tcx.TcxError, match="No space left"):
+        tcx.ingest(desk.file(PLAIN), store, overwrite=True)
     assert_same_market(tcx.open_market(store), example)
     assert list(store.parent.iterdir()) == [store]
 

@@ -107,6 +107,19 @@ def test_share_codes(desk, name):
     assert domestic["ret"].sel(stock=10002).min() == -1
 
 
+def test_ciz_exchanges(desk):
+    text = """
+        PERMNO,DlyCalDt,PrimaryExch,DlyDelFlg,DlyCap,DlyRet
+        1,20200102,Q,N,5,
+        2,20200102,N,N,5,
+        2,20200103,X,Y,,-0.5
+        3,20200103,A,N,5,
+        """
+    market = desk.ingest(text, exchanges="NYSE,AMEX")
+    assert market["stock"].values.tolist() == [2, 3]
+    assert_second(market, [5, NAN], [NAN, -0.5])
+
+
 def test_a_filter_that_leaves_nothing_lists_the_codes(desk):
     assert "Found: SHRCD 10, 11, 12, 73." in desk.refusal(DATA / "legacy.csv", share_codes=31)
     assert "EXCHCD 1." in desk.refusal(DATA / "legacy.csv", exchanges="NASDAQ")
