@@ -93,10 +93,13 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_binary_formats_whole_packed_and_cut_off(desk, example, name):
+def test_binary_formats_whole_packed_and_cut_off(desk, example, name, monkeypatch):
+    monkeypatch.setattr("tcx.readers.formats._FRAME_CELLS", 1500)  # Read in several pieces.
     WRITERS[name](desk.folder / name)
     content = (desk.folder / name).read_bytes()
-    assert_same_market(desk.ingest(desk.file(gzip.compress(content), "packed")), example)
+    market = desk.ingest(desk.file(gzip.compress(content), "packed"))
+    assert_same_market(market, example)
+    assert f"{len(LINES)} rows from packed" in market.attrs["ingest_report"]
     assert "cut off" in desk.refusal(desk.file(content[: len(content) // 2 | 1], name))
 
 
