@@ -43,7 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"tcx: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("tcx: interrupted. The same command resumes a sweep.", file=sys.stderr)
+        print(
+            f"tcx: interrupted. {getattr(options, 'if_interrupted', '')}".strip(), file=sys.stderr
+        )
         return INTERRUPTED
     return 0
 

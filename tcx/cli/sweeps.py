@@ -39,7 +39,7 @@ def register(commands: Commands) -> None:
             *flags, dest=name, action="append", metavar="X", help=text.replace("%", "%%")
         )
     add_cluster(sweep)
-    sweep.set_defaults(run=_sweep)
+    sweep.set_defaults(run=_sweep, if_interrupted="The same command resumes, without --overwrite.")
 
     show = commands.add_parser(
         "show",

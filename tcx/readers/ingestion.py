@@ -151,7 +151,11 @@ def _skeleton(panel: panels.Panel, observed: Observations) -> xr.Dataset:
     labels = stocks.to_numpy(dtype=np.int64 if stocks.dtype.kind == "i" else object)
     skeleton = xr.Dataset(
         coords={"date": as_dates(observed.days), "stock": labels},
-        attrs={"source": panel.rows.staged.sources, "synthetic": 0},
+        attrs={
+            "source": panel.rows.staged.sources,
+            "synthetic": 0,
+            "crsp": int(panel.layout.is_crsp),
+        },
     )
     for role in layouts.DESCRIPTIONS:
         for table in (panel.names, panel.rows):

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import duckdb
+import numpy as np
 
 from tcx.errors import InputError, TcxWarning
 from tcx.readers.files import BLOCK, File, scratch_file
@@ -104,8 +105,9 @@ class TextTable(Table):
         """Unpack in Python, which unlike DuckDB verifies an archive's length and checksum."""
         with scratch_file(scratch) as copy:
             with self.file.open() as stream, copy.open("wb") as out:
-                while block := stream.read(BLOCK):
-                    if b"\0" in block or (len(block) > MAX_LINE and b"\n" not in block):
+                while block := stream.read(BLOCK) + stream.readline(MAX_LINE):
+                    is_endless = len(block) > MAX_LINE and b"\n" not in block
+                    if b"\0" in block or is_endless or _has_open_quote(block):
                         raise duckdb.InvalidInputException("not plain lines of text")
                     if self.file.path is None:
                         out.write(block)
@@ -152,6 +154,7 @@ class TextTable(Table):
         def emptied(blank: re.Match[str]) -> str:
             return blank[0] if blank[0].count(self.delimiter) + 1 == len(self.header) else "\n"
 
+        is_suspect = False
         with self._open() as text, path.open("w", encoding="utf-8", newline="") as out:
             for _ in range(self.lines_before_data):
                 text.readline()
@@ -162,7 +165,10 @@ class TextTable(Table):
                 whole_lines = f"\n{block}{rest}".removesuffix("\n") + "\n"
                 if "\0" in whole_lines:
                     self._find_broken_line()
+                is_suspect = is_suspect or _has_open_quote(whole_lines.encode())
                 out.write(_BLANK_LINE.sub(emptied, whole_lines)[1:])
+        if is_suspect:
+            self._find_broken_line()
 
     def _records(self, skip: int = 0) -> Iterator[tuple[int, list[str]]]:
         """The rows that DuckDB sees after `skip` of them, each with its first line."""
@@ -206,6 +212,11 @@ class TextTable(Table):
                     f"{self.name}, line {line} holds zero bytes, so the file is damaged. "
                     "Download or copy it again."
                 )
+            if any("\n" in cell and cell.count(self.delimiter) >= width - 1 for cell in cells):
+                raise InputError(
+                    f"{self.name}, line {line} opens a quote that runs on over the next row, "
+                    "which would be lost. Close or remove the unclosed quote."
+                )
             if len(cells) < width or any(cells[width:]):
                 shown = self.delimiter.join(cells)[:80]
                 cause = (
@@ -217,6 +228,15 @@ class TextTable(Table):
                     f"{self.name}, {self.unit} {line} has {len(cells)} fields where the header "
                     f"has {width}: {shown!r}. {cause}"
                 )
+
+
+def _has_open_quote(lines: bytes) -> bool:
+    """Whether any of these whole lines ends inside quotes."""
+    if b'"' not in lines:
+        return False
+    codes = np.frombuffer(lines, np.uint8)
+    quotes, ends = np.flatnonzero(codes == ord('"')), np.flatnonzero(codes == ord("\n"))
+    return bool((np.searchsorted(quotes, ends) % 2).any())
 
 
 def _encoding(file: File, given: str | None) -> tuple[str, bool]:

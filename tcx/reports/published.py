@@ -54,7 +54,7 @@ def why_not_comparable(market: xr.Dataset) -> str | None:
     dates = market["date"].values
     if provenance(market.attrs)["synthetic"]:
         return "this market is synthetic"
-    if ", as CRSP" not in str(market.attrs.get("ingest_report", "")):
+    if not market.attrs.get("crsp"):
         return "this market was not ingested from a CRSP download"
     if (frequency := finest_frequency(dates)) != "daily":
         return f"this market is {frequency}"

@@ -187,3 +187,13 @@ def test_a_store_opens_with_plain_xarray_and_damage_is_an_error(store, example):
         with pytest.raises(tcx.TcxError, match=cause):
             market[name].load()
     assert not np.isnan(xr.open_zarr(store)["cap"]).any()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_two_stray_quotes_do_not_swallow_the_rows_between_them(desk, encoding):
+    def table(first, last):
+        rows = [f"2021-01-04,1,{first},5,", "2021-01-05,1,A,5,0", f"2021-01-06,1,{last},5,0"]
+        return "\n".join(["date,stock,note,cap,ret", *rows, ""]).encode(encoding)
+
+    assert "line 2 opens a quote" in desk.refusal(table('"A', 'A"'))
+    assert desk.ingest(table('"two\nlines"', "A")).sizes["date"] == 3
