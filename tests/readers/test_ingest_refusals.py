@@ -35,7 +35,7 @@ LEGACY = DATA / "legacy.csv"
         (",,10,0", "line 3, column stock is empty"),
         ("2020-01-03,1,10", "line 3 has 3 fields where the header has 4"),
         ("2020-01-03,1,1,000,0", "line 3 has 5 fields"),
-        ('2020-01-03,"1,10,0\n2020-01-06,1,10,0', "line 3 has 2 fields"),
+        ('2020-01-03,"1,10,0\n2020-01-06,1,10,0', "line 3 opens a quote"),
         ('\n \n,,,\n2020-01-03,"A\nB",1,0\n2020-01-06,1,x,0', "line 8, column cap: 'x'"),
         pytest.param("\n" * 5000 + "2020-01-03,A\0\0,1,0", "line 5003 holds zero", id="zeros"),
         ('2020-01-03,"A"B,10,0', "near line 3, has a stray quote"),
