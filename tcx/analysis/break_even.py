@@ -1,5 +1,6 @@
 """The cost rate at which a strategy stops beating its index."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,15 +13,17 @@ from tcx.configs.axes import NO_EXTRA_COST
 from tcx.configs.config import Config
 from tcx.configs.grids import Configs, coordinates, resolve
 from tcx.engine.panel import Panel
+from tcx.engine.requirements import required_variables
 from tcx.engine.simulation import simulate
-from tcx.errors import ConfigError, unknown_name
-from tcx.progress import progress_bar
+from tcx.errors import ConfigError, TcxWarning, unknown_name
+from tcx.progress import counted, progress_bar
 from tcx.results import statistics
 from tcx.results.schema import provenance
 from tcx.sweeps.mapping import Job, sharing_blocks
 from tcx.sweeps.runs import runner_for
 
-METRICS = ("sharpe", "yearly_return", "final_wealth")
+# With the whole years that each needs.
+METRICS = {"sharpe": 2, "yearly_return": 1, "final_wealth": 0}
 HIGHEST_RATE = 0.99
 # Where to look for the first crossing, as fractions of the highest rate: 0, then steps of 28%.
 SCAN = np.append(0.0, np.geomspace(1e-5, 1, 48))
@@ -51,6 +54,8 @@ def break_even(
     labelled = resolve(configs)
     free = [replace(config, tc_buy=0.0, tc_sell=0.0) for config in labelled.values()]
     distinct = {config: row for row, config in enumerate(dict.fromkeys(free))}
+    required_variables(market, distinct)
+    _warn_if_undefined(market, metric)
     runner = runner_for(client, progress)
     runner.load(market, distinct)
     rf = market["rf"].values if "rf" in market.variables else None
@@ -68,6 +73,22 @@ def break_even(
         dims="config",
         name="break_even",
         attrs={**attrs, **provenance(market.attrs)},
+    )
+
+
+def _warn_if_undefined(market: xr.Dataset, metric: str) -> None:
+    years = statistics.Years.of(market["date"].values)
+    if len(years) < METRICS[metric]:
+        reason = f"needs {counted(METRICS[metric], 'whole year')}, and the market has {len(years)}"
+    elif metric == "sharpe" and "rf" in market and np.isnan(years.mean_yield(market["rf"].values)):
+        reason = "needs rf, which is missing for a whole year"
+    else:
+        return
+    warnings.warn(
+        f"Every break-even rate is NaN, which says nothing about a crossing: {metric} {reason}. "
+        'Try metric="final_wealth".',
+        TcxWarning,
+        stacklevel=3,
     )
 
 

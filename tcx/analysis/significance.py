@@ -1,5 +1,7 @@
 """Whether mean yearly excess returns differ from 0, given that a whole sweep was tried."""
 
+from numbers import Integral, Real
+
 import numpy as np
 import xarray as xr
 
@@ -25,9 +27,11 @@ def significance(
     configurations. With fewer than 5 whole years the interval and the p-values are NaN.
     """
     require(results, ("wealth", "index_wealth"), "significance")
-    if not 0 < level < 1:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ConfigError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+    if not isinstance(level, Real) or not 0 < level < 1:
         raise ConfigError(f"level must be above 0 and below 1, not {level}.")
-    if not FEWEST_RESAMPLES <= resamples <= MOST_RESAMPLES:
+    if not isinstance(resamples, Real) or not FEWEST_RESAMPLES <= resamples <= MOST_RESAMPLES:
         raise ConfigError(f"resamples must be from {FEWEST_RESAMPLES} to {MOST_RESAMPLES:,}.")
     years = years_of(results)
     yearly = over_dates(

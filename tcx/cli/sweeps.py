@@ -92,7 +92,7 @@ def _sweep(options: argparse.Namespace) -> None:
         results = sweep(
             market,
             grids,
-            variables=options.variables and options.variables.split(","),
+            variables=options.variables and options.variables.replace(" ", "").split(","),
             store=options.output,
             client=client,
             progress=True,

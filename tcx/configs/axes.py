@@ -65,7 +65,8 @@ def number(value: Any) -> float:
         return float(text)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise TypeError(value)
-    exact = float(value) + 0.0
+    # A number in single precision means the decimal that it prints as.
+    exact = float(str(value) if getattr(value, "itemsize", 8) < 8 else value) + 0.0
     tidy = float(f"{exact:.{DIGITS}g}")
     return tidy if abs(tidy - exact) <= 4 * math.ulp(exact) else exact
 
@@ -163,7 +164,7 @@ PARAMETERS = tuple(axis.name for axis in _DECLARED if axis.is_parameter)
 
 
 def axis_named(name: object) -> Axis:
-    if name not in AXES:
+    if str(name) not in AXES:
         raise ConfigError(unknown_name("axis", name, AXES))
     return AXES[str(name)]
 

@@ -69,12 +69,12 @@ def _range(name: str, bounds: Mapping[str, Any]) -> list[Any]:
     try:
         start, stop, step = (number(bounds[key]) for key in ("start", "stop", "step"))
         steps = int((stop - start) / step + 1e-9)
-        valid = len(bounds) == 3 and step > 0 and stop >= start
+        valid = len(bounds) == 3 and step > 0 and (steps > 0 or stop == start)
     except (KeyError, ValueError, TypeError, ArithmeticError):
         valid = False
     if not valid:
         raise ConfigError(
-            f"A range of {name} needs a start, a stop that is no smaller and a positive step, "
+            f"A range of {name} needs a start, a stop and a positive step that fits between, "
             f"not {dict(bounds)}."
         )
     if steps >= MOST_CONFIGS:

@@ -82,8 +82,8 @@ def _describe(value: Any, nested: list[Any], parents: tuple[int, ...]) -> str:
         is_plain = value.dtype.kind not in "OT"
         content = _digest(value.tobytes()) if is_plain else inner(value.tolist())
         return f"{value.dtype}{value.shape}{content}"
-    if isinstance(value, Mapping):
-        return inner(list(value.items()))
+    if isinstance(value, property):
+        return inner(value.fget)
     if isinstance(value, list | tuple):
         return f"[{','.join(map(inner, value))}]"
     if isinstance(value, set | frozenset):
@@ -93,7 +93,9 @@ def _describe(value: Any, nested: list[Any], parents: tuple[int, ...]) -> str:
         # A function that a library made on request may hold the user's values.
         if "<locals>" not in name:
             return name
-    has_parts = hasattr(value, "__dict__") or not _is_library(type(value))
+    has_parts = (
+        isinstance(value, Mapping) or hasattr(value, "__dict__") or not _is_library(type(value))
+    )
     if has_parts and not isinstance(value, np.ufunc):
         nested.append(value)
         return type(value).__name__
@@ -110,6 +112,9 @@ def _is_library(value: Any) -> bool:
 def _parts(holder: Any) -> list[tuple[str, Any]]:
     if isinstance(holder, FunctionType):
         return _function_parts(holder)
+    if isinstance(holder, Mapping):
+        # Item by item, so that a counter among them does not hide the others.
+        return [(_describe(key, [], ()), item) for key, item in holder.items()]
     if isinstance(holder, partial):
         return [("call", (holder.func, holder.args, holder.keywords))]
     if isinstance(holder, MethodType):
@@ -119,7 +124,7 @@ def _parts(holder: Any) -> list[tuple[str, Any]]:
     if hasattr(holder, "__wrapped__"):
         return [("wrapped", holder.__wrapped__)]
     if isinstance(holder, type):
-        members = [(n, v) for n, v in vars(holder).items() if callable(v) or not n.startswith("_")]
+        members = [(n, v) for n, v in vars(holder).items() if callable(v) or not n.endswith("__")]
         return [("bases", holder.__bases__), *members]
     if isinstance(holder, io.IOBase | logging.Logger):
         return []

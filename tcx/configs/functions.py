@@ -120,7 +120,8 @@ def _call(function: ArrayFunction, weights: np.ndarray, shape: tuple[int, ...]) 
     try:
         # Invalid values are reported afterwards, with their date.
         with np.errstate(all="ignore"):
-            result = np.asarray(function(frozen)).astype(np.float64, casting="same_kind")
+            returned = np.ma.asanyarray(function(frozen))
+            result = np.ma.filled(returned.astype(np.float64, casting="same_kind"), np.nan)
     except FunctionFault:
         raise
     except Exception as error:

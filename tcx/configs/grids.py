@@ -98,7 +98,7 @@ def _check_size(count: int) -> None:
 
 def _listed(name: str, value: Any) -> list[Any]:
     if isinstance(value, np.ndarray | xr.DataArray):
-        value = np.ravel(value).tolist()
+        value = list(np.ravel(value))
     if isinstance(value, str) or not isinstance(value, Iterable):
         return [value]
     values = list(itertools.islice(value, MOST_CONFIGS + 1))
@@ -176,9 +176,9 @@ def _parse_columns(
                 parsed[value] = _parse(name, value, warn=warn)
             row[name] = parsed[value]
     for position, row in enumerate(given):
-        if "tc" in row and row["tc"] != row.get("tc_buy", row["tc"]) == row.get("tc_sell"):
+        if row.keys() >= set(RATES) and len({row[name] for name in RATES}) > 1:
             raise ConfigError(
-                f"Configuration {position} has tc={row['tc']}, but tc_buy and tc_sell are both "
-                f"{row['tc_buy']}. Drop one or the other."
+                f"Configuration {position} has tc={row['tc']}, but tc_buy={row['tc_buy']} and "
+                f"tc_sell={row['tc_sell']}. Drop one or the other."
             )
     return [Config.complete(rule, row) for rule, row in zip(rules, given, strict=True)]

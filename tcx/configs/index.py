@@ -85,6 +85,11 @@ class ConfigIndex(xr.Index):
         dim: Hashable,
         positions: Iterable[Iterable[int]] | None = None,
     ) -> Self:
+        if not all(isinstance(index, ConfigIndex) for index in indexes):
+            raise ResultsError(
+                "To join a single configuration to others, keep its dimension: select it with a "
+                "list, as in isel(config=[0])."
+            )
         columns = {
             name: np.concatenate([index.columns[name] for index in indexes])
             for name in indexes[0].columns

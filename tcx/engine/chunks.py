@@ -98,6 +98,8 @@ class Check:
     name: str
     dims: tuple[Any, ...]
     lowest: float
+    # What reads it, if not every backtest.
+    user: str
 
     def conclude(self, findings: list[Inspection], dates: np.ndarray, stocks: np.ndarray) -> str:
         """Raise for the earliest fault, or return the variable's fingerprint."""
@@ -110,7 +112,7 @@ class Check:
                 rule = "negative"
             raise MarketError(
                 f"The market's {self.name} is {value:g}{place}. It may not be {rule}; "
-                "an unknown value is NaN."
+                f"an unknown value is NaN.{f' It is used by {self.user}.' if self.user else ''}"
             )
         layout = "".join(dim[0] for dim in DIMS if dim in self.dims)
         return f"{layout}:{sum(finding.hash for finding in findings) % 2**64:016x}"

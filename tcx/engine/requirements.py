@@ -19,7 +19,7 @@ def required_variables(market: xr.Dataset, configs: Collection[Config]) -> dict[
     frequencies = {(axis, getattr(c, axis)) for c in configs for axis in ("trade", "renew")}
     check_frequencies(market.variables["date"].values, frequencies)
     costs = sorted({config.extra_cost for config in configs} - {NO_EXTRA_COST})
-    users = {"cap": "every backtest", "ret": "every backtest"} | dict.fromkeys(costs, "extra_cost")
+    users = {"cap": "", "ret": ""} | dict.fromkeys(costs, "extra_cost")
     for config in configs:
         if config.payout == "reported":
             users["retx"] = "payout=reported"
@@ -37,5 +37,5 @@ def required_variables(market: xr.Dataset, configs: Collection[Config]) -> dict[
                 f"{variable.dtype} along {variable.dims}."
             )
         lowest = VARIABLES[name].lowest if name in VARIABLES else -np.inf
-        checks[name] = Check(name, variable.dims, 0.0 if name in costs else float(lowest))
+        checks[name] = Check(name, variable.dims, 0.0 if name in costs else float(lowest), user)
     return checks

@@ -23,6 +23,8 @@ from tcx.market.schema import DIMS, day
 
 Renewals = Mapping[tuple[str, str], np.ndarray]
 
+HIGHEST_YIELD = 0.5
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -43,6 +45,7 @@ def read_panel(
     """
     checks = required_variables(market, configs)
     dates, stocks = (market.variables[dim].values for dim in DIMS)
+    _check_yields(market)
     renewals = {key: renewal_days(dates, *key) for key in {(c.renew, c.anchor) for c in configs}}
     ranked_dates = np.flatnonzero(np.logical_or.reduce(list(renewals.values())))
     depth = max(config.d for config in configs)
@@ -152,6 +155,16 @@ def _check_list_sizes(panel: Panel, renewals: Renewals, configs: Collection[Conf
             return
 
 
+def _check_yields(market: xr.Dataset) -> None:
+    if "rf" in market.variables and (market.variables["rf"].values > HIGHEST_YIELD).mean() > 0.5:
+        warnings.warn(
+            f"The market's rf is mostly above {HIGHEST_YIELD:.0%} a year. It must be a fraction, "
+            "so divide percent by 100.",
+            TcxWarning,
+            stacklevel=2,
+        )
+
+
 def _frame_fingerprints(market: xr.Dataset) -> dict[str, str]:
     """Of the labels and yields, which every result depends on or carries."""
     contents = {
@@ -160,6 +173,6 @@ def _frame_fingerprints(market: xr.Dataset) -> dict[str, str]:
         "rf": market.variables["rf"].values if "rf" in market.variables else np.array([]),
     }
     return {
-        name: hashlib.sha256(json.dumps(values.tolist()).encode()).hexdigest()[:16]
+        name: hashlib.sha256(json.dumps(values.tolist(), default=int).encode()).hexdigest()[:16]
         for name, values in contents.items()
     }

@@ -137,6 +137,19 @@ def simulate(configs: Sequence[Config], panel: Panel, variables: Sequence[str]) 
     return results
 
 
+def likeliest_to_fail(configs: Sequence[Config]) -> list[Config]:
+    """For each strategy and extra cost, the configuration with the shortest list."""
+    longest_first = sorted(configs, key=lambda c: (-c.d, c.trade == "daily"))
+    return list({(config.strategy, config.extra_cost): config for config in longest_first}.values())
+
+
+def rehearse(configs: Sequence[Config], panel: Panel) -> np.ndarray:
+    """Raise whatever running `configs` would, and keep nothing."""
+    for config in configs:
+        Simulation(Schedule(panel, config), [config], index=False, turnover=False)
+    return np.zeros((len(configs), 1))
+
+
 def by_schedule(configs: Sequence[Config]) -> list[list[int]]:
     """The positions of `configs`, grouped by schedule."""
     groups = defaultdict(list)

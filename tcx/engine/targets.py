@@ -21,13 +21,13 @@ class MovingAverages:
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
-        # By window: the number of the next trading day, the running sums and the last result.
+        # By window: the end of the last tile, the running sums and the last result.
         self._latest: dict[int, tuple[int, np.ndarray, np.ndarray]] = {}
 
     def __call__(self, tile: Tile, window: int) -> np.ndarray:
         schedule, numbers = self._schedule, tile.trade_numbers
         reached, state, average = self._latest.get(window, (-1, None, tile.mu))
-        if reached == numbers.stop:
+        if reached == tile.dates.stop:
             return average
         state = np.zeros((3, schedule.slots)) if state is None else state
         average = moving_average(
@@ -42,7 +42,7 @@ class MovingAverages:
             tile.mu,
             state,
         )
-        self._latest[window] = numbers.stop, state, average
+        self._latest[window] = tile.dates.stop, state, average
         return average
 
 

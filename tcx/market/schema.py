@@ -80,7 +80,7 @@ def _check_dates(dates: np.ndarray) -> None:
     if dates.dtype.kind != "M":
         raise MarketError(
             f"The market's dates must be datetime64 without a time zone, not {dates.dtype}. "
-            "Convert them with pandas.to_datetime."
+            "Convert them with pandas.to_datetime, and drop a zone with tz_localize(None)."
         )
     if np.isnat(dates).any():
         raise MarketError(f"The market's date at position {np.isnat(dates).argmax()} is missing.")

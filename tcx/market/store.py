@@ -87,7 +87,8 @@ class MarketWriter:
         self._arrays[name][date : date + rows, stock : stock + columns] = values
 
     def finish(self) -> None:
-        zarr.open_group(self._store, mode="r+").attrs.put({**self.attrs, **stamp("market")})
+        attributes = {**self.attrs, **stamp("market"), **checked.new_identity()}
+        zarr.open_group(self._store, mode="r+").attrs.put(attributes)
         checked.consolidate(self._store)
 
 

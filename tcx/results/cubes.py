@@ -23,7 +23,7 @@ def cube(dataset: Labelled, *axes: str) -> Labelled:
     if not axes or len(set(axes)) < len(axes):
         raise ResultsError('cube needs one or more different axes, as in cube(data, "d", "tc").')
     if DIM in dataset.coords and DIM not in dataset.dims:
-        dataset = _with_config_dim(dataset)
+        dataset = dataset.expand_dims(DIM)
     if DIM not in dataset.dims or any(name not in dataset.coords for name in axes):
         raise ResultsError(f"cube needs data with the axes {', '.join(axes)} along config.")
     count = dataset.sizes[DIM]
@@ -53,13 +53,6 @@ def cube(dataset: Labelled, *axes: str) -> Labelled:
     for name, coord in coords.items():
         coord.attrs = described[name]
     return result.assign_coords({name: coords[name] for name in columns})
-
-
-def _with_config_dim(dataset: Labelled) -> Labelled:
-    expanded = dataset.expand_dims(DIM)
-    if isinstance(dataset, xr.Dataset) and "rf" in dataset:
-        expanded["rf"] = dataset["rf"].variable
-    return expanded
 
 
 def _known(values: np.ndarray) -> np.ndarray:

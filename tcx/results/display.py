@@ -24,12 +24,15 @@ def summary_frame(results: xr.Dataset) -> pd.DataFrame:
     plain = summary.drop_indexes(list(summary.xindexes)).reset_coords()
     if not plain.dims:
         plain = plain.expand_dims("row")
-    names = [n for n in (DIM, *AXES) if n in plain.variables] + list(summary.data_vars)
+    names = [n for n in (DIM, *AXES, "date") if n in plain.variables] + list(summary.data_vars)
     sizes = dict(plain.sizes)
     names += [name for name in sizes if name in plain.variables and name not in names]
     columns = {n: plain.variables[n].set_dims(sizes).values.ravel() for n in names}
-    # A cube has cells for combinations that were not run.
-    return pd.DataFrame(columns).dropna(how="all", subset=list(summary.data_vars))
+    frame = pd.DataFrame(columns)
+    if "final_wealth" in frame and DIM not in frame:
+        # A cube has cells for combinations that were not run.
+        return frame.dropna(subset="final_wealth")
+    return frame
 
 
 def summary_table(results: xr.Dataset) -> pd.DataFrame:
@@ -44,7 +47,7 @@ def _table(frame: pd.DataFrame) -> pd.DataFrame:
         if name == "strategy" or frame[name].nunique() > 1
     }
     for name in frame.columns.difference([DIM, *AXES], sort=False):
-        if name == "years" or frame[name].isna().all():
+        if name == "years" or (name in STATISTICS and frame[name].isna().all()):
             continue
         known = STATISTICS.get(name)
         spec = known.format if known else ".4g" if frame[name].dtype.kind == "f" else ""

@@ -5,7 +5,6 @@ that was written with only some of its rows is listed as `ragged`, and is read t
 """
 
 import json
-import uuid
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
@@ -18,6 +17,7 @@ from tcx.storage.locations import Location
 
 ATTRIBUTE = "tcx_sweep"
 CONFIGS_PER_CHUNK = 32
+ALWAYS_USED = ("date", "stock", "cap", "ret", "rf")
 ADVICE = "Copy the store again, or delete that chunk and run the sweep again to recompute it."
 
 
@@ -25,11 +25,11 @@ ADVICE = "Copy the store again, or delete that chunk and run the sweep again to 
 class SweepState:
     """Kept as JSON in the store's attributes. A store without fingerprints holds nothing yet."""
 
-    # New whenever the store is started afresh.
-    identity: str = field(default_factory=lambda: uuid.uuid4().hex)
     complete: bool = False
     fingerprints: dict[str, str] = field(default_factory=dict)
     strategies: dict[str, str] = field(default_factory=dict)
+    # The market variable of each strategy from `from_variable`.
+    scores: dict[str, str] = field(default_factory=dict)
     ragged: list[int] = field(default_factory=list)
     # The default variables depend on the strategies, so such a store keeps them all.
     default_variables: bool = False
@@ -41,6 +41,15 @@ class SweepState:
             return None if text is None else cls(**json.loads(text))
         except (ValueError, TypeError) as error:
             raise StoreError(f"The attribute {ATTRIBUTE} of {location} is damaged.") from error
+
+    def keep_only(self, finished: xr.Dataset) -> None:
+        """Forget the strategies and market variables that none of the `finished` rows rests on."""
+        names = set(finished["strategy"].values)
+        self.strategies = {name: each for name, each in self.strategies.items() if name in names}
+        self.scores = {name: each for name, each in self.scores.items() if name in names}
+        used = {*ALWAYS_USED, *self.scores.values(), *finished["extra_cost"].values}
+        used |= {"retx"} if "reported" in finished["payout"].values else set()
+        self.fingerprints = {name: each for name, each in self.fingerprints.items() if name in used}
 
     def attrs(self) -> dict[str, str]:
         return {ATTRIBUTE: json.dumps(asdict(self))}

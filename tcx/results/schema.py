@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from tcx.configs.config import Config
+from tcx.engine.calendars import finest_frequency
 from tcx.errors import ConfigError, ResultsError, unknown_name
 from tcx.storage.locations import stamp
 
@@ -74,15 +75,16 @@ def assemble(
     variables = {
         name: xr.Variable(DIMS, values, DAILY[name].attrs) for name, values in daily.items()
     }
-    if "rf" in market.variables:
-        variables["rf"] = xr.Variable("date", market.variables["rf"].values.astype(float), RF.attrs)
     # Nanoseconds are what every reader decodes dates to.
     days = market.variables["date"].values.astype("datetime64[ns]")
     dates = xr.Coordinates({"date": xr.Variable("date", days, {"long_name": "date"})})
-    coords = xr.Coordinates(
-        {**configs.variables, **dates.variables}, {**configs.xindexes, **dates.xindexes}
-    )
-    return xr.Dataset(variables, coords, provenance(market.attrs))
+    labels = {**configs.variables, **dates.variables}
+    if "rf" in market.variables:
+        # As a coordinate, it is not scaled, masked or dropped along with the results.
+        labels["rf"] = xr.Variable("date", market.variables["rf"].values.astype(float), RF.attrs)
+    coords = xr.Coordinates(labels, {**configs.xindexes, **dates.xindexes})
+    attrs = {**provenance(market.attrs), "frequency": finest_frequency(days)}
+    return xr.Dataset(variables, coords, attrs)
 
 
 def provenance(market_attrs: Mapping[Any, Any]) -> dict[str, Any]:

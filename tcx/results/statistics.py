@@ -25,6 +25,7 @@ class Years:
         counts = np.ones(len(closing), dtype=bool)
         counts[0] &= days[0] - years[0] < np.timedelta64(7, "D")
         counts[-1] &= (years[-1] + 1) - days[-1] <= np.timedelta64(8, "D")
+        counts &= closing > opening
         # After a year that is missing altogether, the return would span two.
         counts &= years[closing] - years[opening] <= np.timedelta64(1, "Y")
         span = float((days[-1] - days[0]) / np.timedelta64(1, "D")) / 365.25

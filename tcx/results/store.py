@@ -44,6 +44,8 @@ class ResultsStore:
         overwrite: bool,
     ) -> None:
         self._lease, self._location, self._configs = lease, lease.location, configs
+        self._identity = checked.new_identity()
+        self.has_earlier_results = SweepState.at(self._location) is not None
         self._stored: xr.Dataset | None = None
         self._finished = np.zeros(0, dtype=bool)
         self._state = SweepState(default_variables=variables is None)
@@ -58,6 +60,7 @@ class ResultsStore:
                 f"function, or a value that it uses, has changed. Rename it. Or: {START_AFRESH}"
             )
         self._state.strategies |= strategies
+        self._state.scores |= {name: r._variable for name, r in rules.items() if r._variable}
 
     def _take_up_earlier_work(self) -> None:
         """Only finished rows bind a sweep, so one that failed at once can be mended and rerun."""
@@ -77,10 +80,15 @@ class ResultsStore:
                 TcxWarning,
                 stacklevel=2,
             )
-        used = set(stored["strategy"].values[finished])
-        state.strategies = {name: value for name, value in state.strategies.items() if name in used}
+        state.keep_only(stored.isel({DIM: finished}))
+        self._identity = {checked.IDENTITY: stored.attrs[checked.IDENTITY]}
         self._state, self._stored, self._finished = state, stored, finished
         self.variables = variables
+
+    def lacking(self) -> list[Config]:
+        """The configurations asked for that are not finished."""
+        done = set() if self._stored is None else set(self._stored[DIM].values[self._finished])
+        return [config for label, config in self._configs.items() if label not in done]
 
     def check_variables(self, wanted: Sequence[str]) -> None:
         if absent := [name for name in wanted if name not in self.variables]:
@@ -89,17 +97,18 @@ class ResultsStore:
                 f"Ask for the same variables. Or: {START_AFRESH}"
             )
 
-    def admit(
-        self, market: xr.Dataset, fingerprints: Mapping[str, str]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Give each configuration a row. Returns the rows, and which of them are yet to compute."""
-        state, stored, finished = self._state, self._stored, self._finished
+    def check_data(self, fingerprints: Mapping[str, str]) -> None:
+        state = self._state
         if changed := _changed(state.fingerprints, fingerprints):
             raise StoreError(
                 f"{self._location} was computed from other data: the market's fingerprint differs "
                 f"in {', '.join(changed)}. {START_AFRESH}"
             )
         state.fingerprints |= fingerprints
+
+    def admit(self, market: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+        """Give each configuration a row. Returns the rows, and those that `lacking` will fill."""
+        state, stored, finished = self._state, self._stored, self._finished
         if stored is None:
             self._clear()
         else:
@@ -123,8 +132,8 @@ class ResultsStore:
             parts = [added] if stored is None else [stored.coords, added]
             columns = {n: np.concatenate([part[n].values for part in parts]) for n in added}
             self._describe(assemble(market, config_coordinates(columns), {}))
-        self.writer = ChunkWriter(self._lease, state.identity, self.variables)
-        return rows, missing
+        self.writer = ChunkWriter(self._lease, self._identity[checked.IDENTITY], self.variables)
+        return rows, rows[missing]
 
     def close(self) -> None:
         """Mark the store as complete, unless an earlier, wider sweep is still unfinished."""
@@ -153,7 +162,7 @@ class ResultsStore:
         files: dict = {}
         draft = MemoryStore(files)
         checked.write_skeleton(
-            frame.assign_attrs(self._state.attrs()),
+            frame.assign_attrs({**self._state.attrs(), **self._identity}),
             draft,
             chunks={DIM: CONFIGS_PER_CHUNK},
             label_chunks={DIM: LABELS_PER_CHUNK},

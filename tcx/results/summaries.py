@@ -1,5 +1,6 @@
 """Summary statistics along `config`."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -7,8 +8,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from tcx.configs.axes import FREQUENCIES
 from tcx.configs.index import indexed
-from tcx.errors import ResultsError
+from tcx.engine.calendars import finest_frequency
+from tcx.errors import ResultsError, TcxWarning
 from tcx.results import statistics
 from tcx.results.schema import CURRENCY, Quantity, require
 from tcx.results.statistics import Years
@@ -76,11 +79,12 @@ def summary(results: xr.Dataset) -> xr.Dataset:
     summary.
     """
     require(results, (), "summary")
-    daily = {name for name, variable in results.data_vars.items() if "date" in variable.dims}
+    daily = {name for name, variable in results.variables.items() if "date" in variable.dims}
     wanted = {name: each for name, each in STATISTICS.items() if set(each.inputs) <= daily}
     if not wanted:
         require(results, _WEALTH, "summary")
     years = years_of(results)
+    _warn_if_thinned(results)
     found = {}
     for name, statistic in wanted.items():
         inputs = [*statistic.inputs, *(["rf"] if name == "sharpe" and "rf" in daily else [])]
@@ -93,6 +97,18 @@ def summary(results: xr.Dataset) -> xr.Dataset:
     if "sharpe" in found and "rf" not in daily:
         found["sharpe"].attrs["long_name"] = ZERO_RF
     return without_dates(results).assign(found)
+
+
+def _warn_if_thinned(results: xr.Dataset) -> None:
+    order, found = list(FREQUENCIES), finest_frequency(results["date"].values)
+    computed = results.attrs.get("frequency")
+    if computed in order and order.index(found) > order.index(computed):
+        warnings.warn(
+            f"These results were {computed} but are now {found}. Costs, turnover, drawdown and qv "
+            "count only the dates that are left, so summarise before resampling.",
+            TcxWarning,
+            stacklevel=3,
+        )
 
 
 def over_dates(

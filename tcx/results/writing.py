@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import zarr
 
-from tcx.results.progress import CONFIGS_PER_CHUNK, SweepState
+from tcx.results.progress import CONFIGS_PER_CHUNK
 from tcx.storage import checked, leases
 
 
@@ -29,8 +29,7 @@ class ChunkWriter:
 
     def _retract(self, chunk: int) -> None:
         """After a stall in mid-write, the chunk may have landed in a store started afresh."""
-        state = SweepState.at(self.lease.location)
-        if state is None or state.identity != self.identity:
+        if self.lease.location.attributes().get(checked.IDENTITY) != self.identity:
             self.lease.location.delete(f"{name}/c/{chunk}/0" for name in self.variables)
 
     def write_from_afar(self, rows: np.ndarray, block: np.ndarray) -> bool:

@@ -4,6 +4,7 @@ import re
 import uuid
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import google_crc32c
@@ -19,47 +20,70 @@ from tcx.storage.locations import ROOT, Location
 
 # What a reader without tcx gets for a missing chunk. Unlike NaN it is never valid data.
 UNWRITTEN = np.inf
+IDENTITY = "tcx_identity"
 
 _CHUNK_KEY = re.compile(r"(?P<variable>[^/]+)/c(/\d+)+")
 
 
-class CheckedStore(WrapperStore):
-    """Requires every chunk of the `guarded` arrays to be present and to match its checksum."""
+@dataclass(frozen=True)
+class Guard:
+    """What a store looked like when it was opened."""
 
-    def __init__(self, store: Store, guarded: frozenset[str], name: str, advice: str) -> None:
+    name: str
+    identity: str
+    arrays: frozenset[str]
+    # Ends any report of damage.
+    advice: str
+
+
+class CheckedStore(WrapperStore):
+    """Requires each chunk to be present, to match its checksum and to be of the store opened."""
+
+    def __init__(self, store: Store, guard: Guard) -> None:
         super().__init__(store)
-        self.guarded, self.name, self.advice = guarded, name, advice
+        self.guard = guard
 
     def _with_store(self, store: Store) -> Self:
-        return type(self)(store, self.guarded, self.name, self.advice)
+        return type(self)(store, self.guard)
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         stored = await self._store.get(key, prototype, byte_range)
-        chunk = _CHUNK_KEY.fullmatch(key)
-        if chunk and chunk["variable"] in self.guarded and byte_range is None:
-            if stored is None and not await self._store.exists(ROOT):
-                raise StoreError(
-                    f"{self.name} is gone, or cannot be seen from this process. If Dask workers "
-                    'cannot see it, compute on the client with .compute(scheduler="threads").'
-                )
-            if stored is None:
-                raise StoreError(f"{self.name} is missing the chunk {key}. {self.advice}")
-            # The codec checks this too, but its error names neither store nor chunk.
-            data = stored.as_numpy_array()
-            if google_crc32c.value(data[:-4]).to_bytes(4, "little") != data[-4:].tobytes():
-                raise StoreError(f"{self.name} has a damaged chunk, {key}. {self.advice}")
+        chunk, guard = _CHUNK_KEY.fullmatch(key), self.guard
+        if not chunk or chunk["variable"] not in guard.arrays or byte_range is not None:
+            return stored
+        # After the chunk, so that a replacement cannot slip in between.
+        root = await self._store.get(ROOT, prototype)
+        if root is None:
+            raise StoreError(
+                f"{guard.name} is gone, or cannot be seen from this process. If Dask workers "
+                'cannot see it, compute on the client with .compute(scheduler="threads").'
+            )
+        if guard.identity.encode() not in root.to_bytes():
+            raise StoreError(f"{guard.name} has been replaced since it was opened. Open it again.")
+        if stored is None:
+            raise StoreError(f"{guard.name} is missing the chunk {key}. {guard.advice}")
+        # The codec checks this too, but its error names neither store nor chunk.
+        data = stored.as_numpy_array()
+        if google_crc32c.value(data[:-4]).to_bytes(4, "little") != data[-4:].tobytes():
+            raise StoreError(f"{guard.name} has a damaged chunk, {key}. {guard.advice}")
         return stored
 
 
+def new_identity() -> dict[str, str]:
+    """The attribute that tells a store from any other written under the same name."""
+    return {IDENTITY: uuid.uuid4().hex}
+
+
 def open_checked(location: Location, *, advice: str, consolidated: bool) -> xr.Dataset:
-    """Open a store without reading its data and without Dask. `advice` ends any damage report."""
+    """Open a store without reading its data and without Dask."""
     root = location.root_metadata() or {}
     listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
     arrays = {name: node for name, node in listed.items() if node["node_type"] == "array"}
     guarded = frozenset(
         name for name, node in arrays.items() if node["codecs"][-1]["name"] == "crc32c"
     )
-    store = CheckedStore(location.zarr_store(read_only=True), guarded, str(location), advice)
+    guard = Guard(str(location), root.get("attributes", {}).get(IDENTITY, ""), guarded, advice)
+    store = CheckedStore(location.zarr_store(read_only=True), guard)
     try:
         dataset = xr.open_dataset(
             store,  # type: ignore[arg-type]
@@ -87,6 +111,7 @@ def open_checked(location: Location, *, advice: str, consolidated: bool) -> xr.D
 def with_dask(dataset: xr.Dataset, chunks: Mapping[Any, int] | None, *, prefix: str) -> xr.Dataset:
     """Read the 1-D variables here and now, and chunk the others unless `chunks` is None."""
     dataset = dataset.drop_encoding()
+    dataset.attrs = {name: value for name, value in dataset.attrs.items() if name != IDENTITY}
     for variable in dataset.variables.values():
         if variable.ndim < 2:
             variable.load()

@@ -11,7 +11,7 @@ import xarray as xr
 from tcx.configs.config import Config
 from tcx.configs.grids import Configs, coordinates, resolve
 from tcx.engine.requirements import required_variables
-from tcx.engine.simulation import simulate
+from tcx.engine.simulation import likeliest_to_fail, rehearse, simulate
 from tcx.errors import ConfigError, StoreError
 from tcx.progress import counted, format_bytes, notify, progress_bar
 from tcx.results.opening import open_rows
@@ -80,8 +80,13 @@ def sweep(
         raise StoreError(f"A sweep writes a Zarr store, not {location}. Export it afterwards.")
     with results_store(location, labelled, None if variables is None else names, overwrite) as kept:
         kept.check_variables(names)
-        rows, missing = kept.admit(market, runner.load(market, labelled.values(), hashed=True))
-        todo = [config for config, needed in zip(labelled.values(), missing, strict=True) if needed]
+        kept.check_data(runner.load(market, labelled.values(), hashed=True))
+        todo = kept.lacking()
+        if todo and kept.has_earlier_results:
+            # A fault in the request should come up before the store is extended or cleared.
+            trials = sharing_blocks(likeliest_to_fail(todo), 1)
+            runner.run(Job(rehearse, {"nothing": 1}), trials, lambda *_: None, lambda _: None)
+        rows, rows_to_do = kept.admit(market)
         if done := len(labelled) - len(todo):
             notify(
                 f"{done:,} are in the store already, {len(todo):,} to compute", progress=progress
@@ -89,7 +94,7 @@ def sweep(
         with progress_bar("Sweep", total=len(todo), unit="configs", progress=progress) as bar:
             runner.run(
                 _daily(kept.variables, dates),
-                chunk_blocks(todo, rows[missing], CONFIGS_PER_CHUNK),
+                chunk_blocks(todo, rows_to_do, CONFIGS_PER_CHUNK),
                 kept.writer.write,
                 bar.update,
                 kept.writer.write_from_afar,

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from markets import closed_market, market_of
@@ -40,7 +41,7 @@ def test_a_crossing_at_a_high_rate(market):
     assert rate > 0.1 and end.wealth / end.index_wealth == pytest.approx(1, abs=1e-8)
 
 
-def test_no_crossing_is_nan():
+def test_no_crossing_is_nan(tmp_path):
     cap = np.array([100, 1]) * np.array([1, 1.01]) ** np.arange(15)[:, None]
     market = market_of(cap, cap / np.roll(cap, 1, axis=0) - 1)
     strategies = [
@@ -51,7 +52,10 @@ def test_no_crossing_is_nan():
     ]
     configs = tcx.grid(strategy=strategies, d=2, trade="yearly", renew="yearly")
     assert tcx.break_even(market, configs, "final_wealth").isnull().all()
-    assert tcx.break_even(market, configs, "sharpe").isnull().all()
+    with pytest.warns(tcx.TcxWarning, match="sharpe needs 2 whole years, and the market has 0"):
+        rates = tcx.break_even(market, configs, "sharpe")
+    tcx.export(rates, tmp_path / "rates.csv")
+    assert pd.read_csv(tmp_path / "rates.csv").break_even.isna().tolist() == [True] * 4
 
 
 def test_an_unknown_metric():

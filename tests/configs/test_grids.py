@@ -21,7 +21,9 @@ def test_defaults_follow_other_axes():
 
 
 def test_spellings_of_one_rate_are_one_configuration():
-    configs = tcx.grid(strategy="equal", tc=[0.007, "0.7%", "70bp", " 70 bps", 0.07 / 10])
+    configs = tcx.grid(
+        strategy="equal", tc=[0.007, "0.7%", "70bp", " 70 bps", 0.07 / 10, np.float32(0.007)]
+    )
     assert configs.tc.values.tolist() == [0.007]
 
 
@@ -116,6 +118,7 @@ def test_grid_files(tmp_path, encoding):
         ("strategy = equal", "line 1"),
         ('[[grid]]\nstrategy = "equal"\n[[grid]]\ndd = 1', "grid 2: Unknown axis 'dd'"),
         ('strategy = "equal"\nd = {start = 5, stop = 1, step = 1}', "A range of d needs"),
+        ('strategy = "equal"\ntc = "0:1%:0.1"', "step that fits"),
         ('strategy = "equal"\ntc = "0:0.1:1e-12"', "more than 5,000,000"),
     ],
 )

@@ -75,6 +75,7 @@ def test_a_variable_that_is_nan_gets_no_weight():
         (Strategy.from_weights("own", np.log), "gives stock 100 the score -"),
         (Strategy.from_weights("own", lambda mu: mu / 0), "the score inf"),
         (Strategy.from_weights("own", lambda mu: mu * np.nan), "the score nan"),
+        (Strategy.from_weights("own", lambda mu: np.ma.masked_less(mu, 0.1)), "the score nan"),
         (Strategy.from_weights("own", np.zeros_like), "every active stock the score 0"),
         (Strategy.from_weights("own", lambda mu: mu[0]), "returned shape"),
         (Strategy.from_weights("own", lambda mu: mu.weights), "raised AttributeError"),
@@ -127,6 +128,9 @@ def defined(source):
         "f = np.vectorize(lambda m: min(m, LIMIT))",
         "class C:\n def __call__(s, mu): return np.minimum(mu, s.cap)\nf = C()\nf.cap = LIMIT",
         "class C:\n def g(s, mu): return np.minimum(mu, LIMIT)\nf = C().g",
+        "class C:\n _cap = LIMIT\n def __call__(s, mu): return np.minimum(mu, s._cap)\nf = C()",
+        "class C:\n cap = property(lambda s: LIMIT)\nc = C()\nf = lambda mu: mu.clip(0, c.cap)",
+        "o = {'n': 0, 'cap': LIMIT}\ndef f(mu): o['n'] += 1; return mu.clip(0, o['cap'])",
         "calls = []\ndef f(mu): calls.append(1); return np.minimum(mu, LIMIT)",
         "import functools\ndef d(g):\n @functools.wraps(g)\n"
         " def w(mu): return g(mu).clip(0, LIMIT)\n return w\nf = d(lambda mu: mu)",

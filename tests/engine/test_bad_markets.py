@@ -79,6 +79,11 @@ def test_bad_extra_costs(fee, message):
         tcx.backtest(market, strategy="equal", d=8, tc=0.01, extra_cost="fee")
 
 
+def test_yields_in_percent_warn():
+    with pytest.warns(tcx.TcxWarning, match="divide percent by 100"):
+        tcx.backtest(closed_market().assign(rf=("date", np.full(300, 5.2))), strategy="equal", d=8)
+
+
 def test_reported_dividends_need_retx():
     with pytest.raises(tcx.TcxError, match=r"'retx'.*payout=reported"):
         tcx.backtest(closed_market(), strategy="equal", d=8, payout="reported")

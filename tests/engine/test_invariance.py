@@ -5,6 +5,7 @@ import xarray as xr
 from markets import random_axes, rough_market
 
 import tcx
+from tcx.engine import schedules
 
 pytestmark = pytest.mark.filterwarnings("ignore:d=.* is larger than the market")
 
@@ -50,8 +51,22 @@ def test_the_rest_of_the_grid_changes_no_bit(case):
     others = [configs.assign(tc_buy=rate, tc_sell=rate) for rate in ("0.3%", "60%")]
     crowded = tcx.sweep(market, [*others, configs])
     for position in range(len(configs)):
-        alone = tcx.sweep(market, configs.iloc[[position]], variables=list(whole)[:-1])
+        alone = tcx.sweep(market, configs.iloc[[position]], variables=list(whole))
         xr.testing.assert_identical(alone, crowded.sel(config=alone.config.values))
+
+
+@pytest.mark.parametrize("cells", [1, 25, 60, 110])
+def test_tiles_change_no_bit(case, cells, monkeypatch):
+    _, market, configs, _ = case
+    # The market ends between trades, so that its last tile can be without one.
+    market = market.isel(date=slice(120))
+    configs = [
+        configs,
+        tcx.grid(strategy="diversity", alpha=0.5, d=4, trade="monthly", beta=[0, 1]),
+    ]
+    whole = tcx.sweep(market, configs)
+    monkeypatch.setattr(schedules, "CELLS_PER_TILE", cells)
+    xr.testing.assert_identical(tcx.sweep(market, configs), whole)
 
 
 def test_higher_rates_never_raise_wealth(case):

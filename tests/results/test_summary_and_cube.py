@@ -19,7 +19,7 @@ def long_run():
 
 
 def test_statistics_against_pandas(long_run):
-    table = long_run.reset_coords(drop=True).to_dataframe()
+    table = long_run.to_dataframe()
 
     def yearly(wealth):
         closes = wealth.groupby(wealth.index.year).last()
@@ -74,9 +74,26 @@ def test_without_rf_the_sharpe_ratio_uses_zero_and_says_so(long_run):
 
 
 def test_a_year_without_yields_gives_no_sharpe_ratio(long_run):
-    gappy = long_run.assign(rf=long_run.rf.where(long_run.date.dt.year != 2022))
+    gappy = long_run.assign_coords(rf=long_run.rf.where(long_run.date.dt.year != 2022).variable)
     assert tcx.summary(gappy).sharpe.isnull()
     assert "rf is missing" in as_text(gappy)
+
+
+def test_the_yield_survives_scaling_and_narrowing(long_run):
+    assert tcx.summary(long_run[["wealth"]] / 1000).sharpe == pytest.approx(
+        tcx.summary(long_run).sharpe
+    )
+
+
+def test_resampled_results_warn(long_run):
+    with pytest.warns(tcx.TcxWarning, match="were daily but are now monthly"):
+        tcx.summary(long_run.resample(date="ME").last())
+
+
+def test_a_year_of_one_date_has_no_return():
+    dates = pd.date_range("2000", periods=4, freq="YS")
+    summary = tcx.summary(xr.Dataset({"wealth": ("date", 1.1 ** np.arange(4))}, {"date": dates}))
+    assert summary.yearly_return == pytest.approx(0.1)
 
 
 def test_lazy_results_give_a_lazy_summary_and_cube(results):

@@ -2,6 +2,7 @@ import errno
 import itertools
 import json
 import time
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -62,7 +63,7 @@ def test_only_new_configurations_are_computed(rough, sixty, results, store, comp
     assert sorted(computed) == sorted(set(sixty.config.values) - set(first.config.values))
     computed.clear()
     again = tcx.sweep(rough, sixty.isel(config=[40, 2]), store=store, variables=["cost"])
-    xr.testing.assert_identical(again, results[["cost", "rf"]].isel(config=[40, 2]))
+    xr.testing.assert_identical(again, results[["cost"]].isel(config=[40, 2]))
     assert not computed
 
 
@@ -163,9 +164,46 @@ def test_a_function_that_failed_can_be_mended_under_its_name(rough, store):
     assert tcx.open_results(store).strategy.values.tolist() == ["equal", "own"]
 
 
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_faulty_request_leaves_the_store_as_it_was(rough, sixty, results, store, overwrite):
+    tcx.sweep(rough, sixty, store=store)
+    configs = tcx.grid(strategy="equal", d=3, extra_cost="spread")
+    holed = rough.assign(spread=rough.spread.where(rough.date != rough.date[50]))
+    with pytest.raises(tcx.TcxError, match="no value for any active stock"):
+        tcx.sweep(holed, configs, store=store, overwrite=overwrite)
+    xr.testing.assert_identical(tcx.open_results(store), results)
+    xr.testing.assert_identical(tcx.sweep(rough, configs, store=store), tcx.sweep(rough, configs))
+
+
+def test_a_score_variable_binds_the_store_once_a_result_rests_on_it(rough, store, monkeypatch):
+    tcx.sweep(rough, tcx.grid(strategy="equal", d=3), store=store)
+    configs = tcx.grid(strategy=tcx.Strategy.from_variable("own", "score"), d=3)
+    with monkeypatch.context() as patch, pytest.raises(tcx.TcxError, match="stopped"):
+        patch.setattr(ChunkWriter, "write", Mock(side_effect=OSError("gone")))
+        tcx.sweep(rough.assign(score=rough.cap), configs, store=store)
+    tcx.sweep(rough.assign(score=rough.cap**2), configs, store=store)
+    with pytest.raises(tcx.TcxError, match="differs in score"):
+        tcx.sweep(rough.assign(score=rough.cap), configs, store=store)
+
+
+def test_a_dataset_never_shows_the_numbers_of_a_store_that_replaced_its_own(tmp_path, store):
+    def write(seed):
+        options = {"stocks": 20, "start": "2016", "seed": seed, "overwrite": True}
+        market = tcx.synthetic_market(**options, store=tmp_path / "market")
+        return market, tcx.sweep(
+            market, tcx.grid(strategy="equal", d=3), store=store, overwrite=True
+        )
+
+    first = write(0)
+    write(1)
+    for stale in first:
+        with pytest.raises(tcx.TcxError, match="replaced since it was opened"):
+            stale.load()
+
+
 def test_variables_that_a_store_does_not_keep(rough, sixty, store):
     tcx.sweep(rough, sixty, store=store, variables=["wealth"])
-    assert list(tcx.open_results(store)) == ["wealth", "rf"]
+    assert list(tcx.open_results(store)) == ["wealth"]
     with pytest.raises(tcx.TcxError, match="keeps wealth, but not cost"):
         tcx.sweep(rough, sixty, store=store)
 
@@ -238,7 +276,7 @@ def test_results_that_cannot_fit_in_memory_are_refused(rough, sixty, monkeypatch
     monkeypatch.setattr("distributed.system.memory_limit", lambda: 100_000)
     with pytest.raises(tcx.TcxError, match=r"499.2 kB.*store=.*variables="):
         tcx.sweep(rough, sixty)
-    assert list(tcx.sweep(rough, sixty, variables="wealth")) == ["wealth", "rf"]
+    assert list(tcx.sweep(rough, sixty, variables="wealth")) == ["wealth"]
 
 
 def test_opening_a_store_never_unpickles(tmp_path):
