@@ -11,9 +11,9 @@ from benchmarks.workloads import stored_market
 
 STUDY = """
 import sys, tcx
-from tcx.reports.studies import study_grids
+from tcx.reports.plans import Plan
 market = tcx.open_market(sys.argv[1])
-print(tcx.sweep(market, study_grids(market)).sizes["config"])
+print(tcx.sweep(market, Plan.of(market).grids()).sizes["config"])
 """
 COUNT = """
 import sys, time, xarray

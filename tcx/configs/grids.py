@@ -49,7 +49,7 @@ def grid(**axes: Any) -> xr.Dataset:
         for rule, each in used.items()
         for combination in itertools.product(*each.values())
     )
-    return xr.Dataset(coords=coordinates(_distinct(configs), with_strategies=True))
+    return coordinates(_distinct(configs), with_strategies=True).to_dataset()
 
 
 def resolve(configs: Configs) -> dict[str, Config]:

@@ -126,7 +126,8 @@ def _log_constant(mu: np.ndarray, p: float) -> np.ndarray:
 
 
 def _equal(inputs: Inputs) -> np.ndarray:
-    return (inputs.mu > 0).astype(np.float64)
+    """1 for every active stock, since market weights are at most 1."""
+    return np.ceil(inputs.mu)
 
 
 def _log_geometric_mean(mu: np.ndarray, p: float) -> np.ndarray:
@@ -145,7 +146,9 @@ def _entropy(inputs: Inputs) -> np.ndarray:
 
 
 def _log_entropy(mu: np.ndarray, p: float) -> np.ndarray:
-    return np.log(_ones_for_zeros(_entropy_terms(mu).sum(axis=1)))
+    # The entropy of a lone stock is 0, which has no logarithm.
+    entropy = _entropy_terms(mu).sum(axis=1)
+    return np.log(np.where(((mu > 0).sum(axis=1) > 1) & (entropy > 0), entropy, 1.0))
 
 
 def _diversity(inputs: Inputs) -> np.ndarray:

@@ -12,9 +12,11 @@ _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 def finest_frequency(dates: np.ndarray) -> str:
     gaps = np.diff(dates.astype("datetime64[D]").view(np.int64))
-    # The lower median, so that one long holiday in a very short market does not decide.
-    typical = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) else 1
-    return next((name for name, gap in _LONGEST_GAP.items() if typical <= gap), "yearly")
+    for name, longest in _LONGEST_GAP.items():
+        # The lower median, so that one long holiday in a very short market does not decide.
+        if 2 * np.count_nonzero(gaps <= longest) >= len(gaps):
+            return name
+    return "yearly"
 
 
 def check_frequencies(dates: np.ndarray, wanted: set[tuple[str, str]]) -> None:
@@ -35,7 +37,11 @@ def renewal_days(dates: np.ndarray, renew: str, anchor: str) -> np.ndarray:
     days = dates.astype("datetime64[D]")
     # The final date ends its period only if the next weekday lies in another.
     next_weekday = np.busday_offset(days[-1] + 1, 0, roll="forward")
-    ends = np.diff(_periods(np.append(days, next_weekday), renew)) != 0
+    starts = np.searchsorted(
+        np.append(days, next_weekday), _first_days(days[0], next_weekday, renew)
+    )
+    ends = np.zeros(len(days), dtype=bool)
+    ends[starts[starts > 0] - 1] = True
     chosen = ends if anchor == "end" else np.roll(ends, 1)
     chosen[0] = True
     return chosen
@@ -45,8 +51,10 @@ def trading_days(dates: np.ndarray, trade: str, renew: str, anchor: str) -> np.n
     return renewal_days(dates, trade, anchor) | renewal_days(dates, renew, anchor)
 
 
-def _periods(days: np.ndarray, frequency: str) -> np.ndarray:
+def _first_days(since: np.datetime64, until: np.datetime64, frequency: str) -> np.ndarray:
+    """The days on which periods begin, from before `since` up to `until`."""
     if frequency == "weekly":
-        # Day 0, 1 January 1970, was a Thursday.
-        return (days.view(np.int64) + 3) // 7
-    return days.astype("datetime64[M]").view(np.int64) // _MONTHS[frequency]
+        return np.arange(np.busday_offset(since, 0, "backward", weekmask="Mon"), until + 1, 7)
+    january, last = since.astype("datetime64[Y]"), until.astype("datetime64[M]")
+    months = np.arange(january.astype(last.dtype), last + 1, _MONTHS[frequency])
+    return months.astype("datetime64[D]")

@@ -17,8 +17,12 @@ class Ranking:
 
     @classmethod
     def of_chunk(cls, caps: np.ndarray, first_stock: int, d: int) -> "Ranking":
-        positions = np.arange(first_stock, first_stock + caps.shape[1], dtype=np.int32)
-        return cls(np.broadcast_to(positions, caps.shape), np.fmax(caps, 0.0)).largest(d)
+        # Most of a market is empty. Keeping `d` columns in any case makes all results as wide.
+        alive = np.asarray((caps > 0).any(axis=0))
+        alive[:d] = True
+        positions = (first_stock + np.flatnonzero(alive)).astype(np.int32)
+        caps = np.fmax(caps.compress(alive, axis=1), 0.0)
+        return cls(np.broadcast_to(positions, caps.shape), caps).largest(d)
 
     @classmethod
     def beside(cls, parts: Sequence["Ranking"], d: int) -> "Ranking":

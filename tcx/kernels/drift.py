@@ -2,6 +2,7 @@
 
 A panel is (date, lane). `members` is (list, slot): the lane of each stock on each list, then -1.
 `list_on` gives the list in force at the close of each date.
+Rows are reached by index, since a view costs atomic reference counting on every date.
 """
 
 import numpy as np
@@ -28,10 +29,9 @@ def _gather(panel: Matrix, date: int, members: Table, listed: int, row: OutVecto
     while filled and members[listed, filled - 1] < 0:
         filled -= 1
         row[filled] = np.nan
-    values, lanes = panel[date], members[listed]
     for slot in range(filled):
         # An unsigned index spares the test for wrapping round.
-        row[slot] = values[np.uint32(lanes[slot])]
+        row[slot] = panel[date, np.uint32(members[listed, slot])]
 
 
 @kernel
@@ -67,7 +67,7 @@ def _total(caps: np.ndarray) -> float:
 
 @step
 def _implied_split(
-    caps: np.ndarray, returns: np.ndarray, last: np.ndarray, factor: np.ndarray, paid: np.ndarray
+    caps: Vector, returns: Vector, last: OutVector, growth: OutMatrix, payout: OutMatrix, row: int
 ) -> None:
     """Set 1 + price return and the dividend rate, max(1 + ret - cap / last value, 0)."""
     for slot in range(caps.size):
@@ -77,22 +77,22 @@ def _implied_split(
         price = ratio if (cap > 0) & (ratio < gross) else gross
         known = gross == gross
         price = price if known else 1.0
-        factor[slot] = price
-        paid[slot] = gross - price if known else 0.0
+        growth[row, slot] = price
+        payout[row, slot] = gross - price if known else 0.0
         last[slot] = cap if cap > 0 else last[slot] * price
 
 
 @step
 def _reported_split(
-    caps: np.ndarray, returns: np.ndarray, factor: np.ndarray, paid: np.ndarray
+    caps: Vector, returns: Vector, retx: Vector, growth: OutMatrix, payout: OutMatrix, row: int
 ) -> None:
-    """The same with a dividend rate of max(ret - retx, 0). On entry `factor` holds retx."""
+    """The same with a dividend rate of max(ret - retx, 0)."""
     for slot in range(caps.size):
-        total, price = returns[slot], factor[slot]
+        total, price = returns[slot], retx[slot]
         pays = (caps[slot] > 0) & (price < total)
-        paid[slot] = total - price if pays else 0.0
+        payout[row, slot] = total - price if pays else 0.0
         price = price if pays else total
-        factor[slot] = 1 + price if price == price else 1.0
+        growth[row, slot] = 1 + price if price == price else 1.0
 
 
 @kernel
@@ -116,7 +116,7 @@ def drift(
     dividends.
     """
     size = members.shape[1]
-    caps, returns, last = np.empty(size), np.empty(size), np.empty(size)
+    caps, returns, prices, last = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     if start > 0:
         _gather(cap, start - 1, members, list_on[start - 1], last)
     trade = 0
@@ -130,15 +130,14 @@ def drift(
             _gather(cap, date, members, held, caps)
             _gather(ret, date, members, held, returns)
             if retx.size:
-                _gather(retx, date, members, held, growth[row])
-                _reported_split(caps, returns, growth[row], payout[row])
+                _gather(retx, date, members, held, prices)
+                _reported_split(caps, returns, prices, growth, payout, row)
             else:
-                _implied_split(caps, returns, last, growth[row], payout[row])
+                _implied_split(caps, returns, last, growth, payout, row)
             if not trades[date - 1]:
-                before, now, paid = growth[row - 1], growth[row], payout[row]
                 for slot in range(size):
-                    paid[slot] *= before[slot]
-                    now[slot] *= before[slot]
+                    payout[row, slot] *= growth[row - 1, slot]
+                    growth[row, slot] *= growth[row - 1, slot]
         if date == 0 or list_on[date] != list_on[date - 1]:
             _gather(cap, date, members, list_on[date], caps)
             for slot in range(size):
@@ -146,7 +145,7 @@ def drift(
         total_cap[date] = total = _total(caps)
         if trades[date]:
             for slot in range(size):
-                mu[trade, slot] = caps[slot] / total if caps[slot] > 0 else 0.0
+                mu[trade, slot] = caps[slot] * (1 / total) if caps[slot] > 0 else 0.0
             trade += 1
 
 
@@ -178,6 +177,7 @@ def moving_average(
 ) -> np.ndarray:
     """Lambda on the trading days from number `first`: the mean weight over `window` of them.
 
+    A weight leaves the window with the same bits as it entered, so it is computed as in `drift`.
     `state` holds each slot's sum, that sum's rounding error and its count of days.
     """
     size = members.shape[1]
@@ -202,14 +202,14 @@ def moving_average(
                 lane = members[listed, slot]
                 if lane >= 0 and not stayed[slot]:
                     if trade < window:
-                        _add(state, slot, cap[0, lane] / total_cap[0], float(window - trade))
+                        _add(state, slot, cap[0, lane] * (1 / total_cap[0]), float(window - trade))
                     for past in trading_dates[max(trade - window, 0) : trade]:
-                        _add(state, slot, cap[past, lane] / total_cap[past], 1.0)
+                        _add(state, slot, cap[past, lane] * (1 / total_cap[past]), 1.0)
         oldest = trading_dates[max(trade - window, 0)]
         _gather(cap, oldest, members, listed, caps)
         total = total_cap[oldest]
         for slot in range(size):
-            _add(state, slot, caps[slot] / total, -1.0)
+            _add(state, slot, caps[slot] * (1 / total), -1.0)
             _add(state, slot, mu[row, slot], 1.0)
         for slot in range(size):
             mean = (state[0, slot] + state[1, slot]) / state[2, slot]

@@ -15,6 +15,7 @@ from tcx.errors import StoreError
 from tcx.market.schema import DIMS, VARIABLES, check_market
 from tcx.storage import checked
 from tcx.storage.atomic import swap_in, workspace
+from tcx.storage.direct import read_directly
 from tcx.storage.locations import (
     ROOT,
     Location,
@@ -38,18 +39,14 @@ def open_market(path_or_url: PathLike) -> xr.Dataset:
     """
     location = Location.of(path_or_url)
     check_format(location.attributes(), "market", location)
-    market = checked.open_checked(
-        location,
-        advice="Copy the store again, or ingest the files again.",
-        # On a local disk, the arrays' own metadata is cheap to read and cannot be stale.
-        consolidated=location.is_url,
-    )
+    guard = checked.Guard.of(location, "Copy the store again, or ingest the files again.")
+    # On a local disk, the arrays' own metadata is cheap to read and cannot be stale.
+    market = checked.open_checked(location, guard, consolidated=location.is_url)
     check_market(market)
-    return checked.with_dask(
-        market,
-        market["cap"].encoding["preferred_chunks"],
-        prefix=URL_LAYER if location.is_url else LOCAL_LAYER,
-    )
+    chunks = market["cap"].encoding["preferred_chunks"]
+    prefix = URL_LAYER if location.is_url else LOCAL_LAYER
+    market = read_directly(market, location, guard, prefix=prefix)
+    return checked.with_dask(market, chunks, prefix=prefix)
 
 
 class MarketWriter:

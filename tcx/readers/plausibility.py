@@ -51,7 +51,9 @@ class Plausibility:
     def warn(self, *, crsp: bool, has_delistings: bool) -> None:
         counts, warn = self.ledger.counts, self.ledger.warn
         doubtful = (self._pairs >= _FEWEST_STOCKS) & (2 * self._disagreeing > self._pairs)
-        if 2 * counts["too_large"] > counts["moves"] or 3 * counts["huge_returns"] > max(
+        if len(self.days) > 1 and not (counts["returns"] or counts["known_delistings"]):
+            warn("There is no return at all, so every backtest will earn nothing.")
+        elif 2 * counts["too_large"] > counts["moves"] or 3 * counts["huge_returns"] > max(
             counts["returns"], 30
         ):
             warn("The returns look like percent. If they are, pass --percent (percent=True).")

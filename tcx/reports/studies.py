@@ -70,11 +70,6 @@ def study(
     return results
 
 
-def study_grids(market: xr.Dataset) -> list[xr.Dataset]:
-    """The grids of the study's sweep on `market`."""
-    return Plan.of(market).grids()
-
-
 def overview(results: xr.Dataset) -> str:
     """A few rows of a study's results, for the terminal."""
     usual = results.sel(d=[100], renew=["monthly"], tc=list(RATES))

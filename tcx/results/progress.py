@@ -12,7 +12,7 @@ import xarray as xr
 
 from tcx.errors import StoreError
 from tcx.results.schema import DAILY
-from tcx.storage.checked import UNWRITTEN, open_checked
+from tcx.storage.checked import UNWRITTEN, Guard, open_checked
 from tcx.storage.locations import Location
 
 ATTRIBUTE = "tcx_sweep"
@@ -57,7 +57,7 @@ class SweepState:
 
 def open_stored(location: Location) -> xr.Dataset:
     # The root document is replaced last, so its consolidated metadata is always one whole state.
-    return open_checked(location, advice=ADVICE, consolidated=True)
+    return open_checked(location, Guard.of(location, ADVICE), consolidated=True)
 
 
 def finished_rows(location: Location, stored: xr.Dataset, state: SweepState) -> np.ndarray:

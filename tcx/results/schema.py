@@ -72,19 +72,20 @@ def assemble(
     market: xr.Dataset, configs: xr.Coordinates, daily: Mapping[str, np.ndarray]
 ) -> xr.Dataset:
     """Results with their labels, yields and provenance."""
-    variables = {
-        name: xr.Variable(DIMS, values, DAILY[name].attrs) for name, values in daily.items()
-    }
     # Nanoseconds are what every reader decodes dates to.
     days = market.variables["date"].values.astype("datetime64[ns]")
-    dates = xr.Coordinates({"date": xr.Variable("date", days, {"long_name": "date"})})
-    labels = {**configs.variables, **dates.variables}
+    dates = xr.indexes.PandasIndex(days, "date")
+    variables = {name: xr.Variable(DIMS, x, DAILY[name].attrs) for name, x in daily.items()}
+    variables |= {**configs.variables, **dates.create_variables()}  # type: ignore[dict-item]
+    variables["date"].attrs["long_name"] = "date"
     if "rf" in market.variables:
         # As a coordinate, it is not scaled, masked or dropped along with the results.
-        labels["rf"] = xr.Variable("date", market.variables["rf"].values.astype(float), RF.attrs)
-    coords = xr.Coordinates(labels, {**configs.xindexes, **dates.xindexes})
-    attrs = {**provenance(market.attrs), "frequency": finest_frequency(days)}
-    return xr.Dataset(variables, coords, attrs)
+        variables["rf"] = xr.Variable("date", market.variables["rf"].values.astype(float), RF.attrs)
+    # Nothing needs aligning, and Dataset's constructor would take a tenth of a short sweep.
+    everything = xr.Coordinates(variables, {**configs.xindexes, "date": dates}).to_dataset()
+    results = everything.reset_coords(list(daily))
+    results.attrs = {**provenance(market.attrs), "frequency": finest_frequency(days)}
+    return results
 
 
 def provenance(market_attrs: Mapping[Any, Any]) -> dict[str, Any]:

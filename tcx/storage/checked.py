@@ -21,6 +21,7 @@ from tcx.storage.locations import ROOT, Location
 # What a reader without tcx gets for a missing chunk. Unlike NaN it is never valid data.
 UNWRITTEN = np.inf
 IDENTITY = "tcx_identity"
+CHECKSUM_BYTES = 4
 
 _CHUNK_KEY = re.compile(r"(?P<variable>[^/]+)/c(/\d+)+")
 
@@ -31,9 +32,40 @@ class Guard:
 
     name: str
     identity: str
+    # Those with checksums, all of whose chunks must exist.
     arrays: frozenset[str]
     # Ends any report of damage.
     advice: str
+
+    @classmethod
+    def of(cls, location: Location, advice: str) -> "Guard":
+        root = location.root_metadata() or {}
+        listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+        arrays = frozenset(
+            name
+            for name, node in listed.items()
+            if node["node_type"] == "array" and node["codecs"][-1]["name"] == "crc32c"
+        )
+        return cls(str(location), root.get("attributes", {}).get(IDENTITY, ""), arrays, advice)
+
+    def verify(self, key: str, chunk: bytes | None, root: bytes | None) -> None:
+        """`root` is read after `chunk`, so that a replacement cannot slip in between."""
+        if root is None:
+            raise StoreError(
+                f"{self.name} is gone, or cannot be seen from this process. If Dask workers "
+                'cannot see it, compute on the client with .compute(scheduler="threads").'
+            )
+        if self.identity.encode() not in root:
+            raise StoreError(f"{self.name} has been replaced since it was opened. Open it again.")
+        if chunk is None:
+            raise StoreError(f"{self.name} is missing the chunk {key}. {self.advice}")
+        # Zarr's codec checks this too, but its error names neither store nor chunk.
+        checksum = google_crc32c.value(np.frombuffer(chunk, np.uint8)[:-CHECKSUM_BYTES])
+        if checksum.to_bytes(CHECKSUM_BYTES, "little") != chunk[-CHECKSUM_BYTES:]:
+            raise self.damage(key)
+
+    def damage(self, key: str) -> StoreError:
+        return StoreError(f"{self.name} has a damaged chunk, {key}. {self.advice}")
 
 
 class CheckedStore(WrapperStore):
@@ -48,24 +80,10 @@ class CheckedStore(WrapperStore):
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         stored = await self._store.get(key, prototype, byte_range)
-        chunk, guard = _CHUNK_KEY.fullmatch(key), self.guard
-        if not chunk or chunk["variable"] not in guard.arrays or byte_range is not None:
-            return stored
-        # After the chunk, so that a replacement cannot slip in between.
-        root = await self._store.get(ROOT, prototype)
-        if root is None:
-            raise StoreError(
-                f"{guard.name} is gone, or cannot be seen from this process. If Dask workers "
-                'cannot see it, compute on the client with .compute(scheduler="threads").'
-            )
-        if guard.identity.encode() not in root.to_bytes():
-            raise StoreError(f"{guard.name} has been replaced since it was opened. Open it again.")
-        if stored is None:
-            raise StoreError(f"{guard.name} is missing the chunk {key}. {guard.advice}")
-        # The codec checks this too, but its error names neither store nor chunk.
-        data = stored.as_numpy_array()
-        if google_crc32c.value(data[:-4]).to_bytes(4, "little") != data[-4:].tobytes():
-            raise StoreError(f"{guard.name} has a damaged chunk, {key}. {guard.advice}")
+        chunk = _CHUNK_KEY.fullmatch(key)
+        if chunk and chunk["variable"] in self.guard.arrays and byte_range is None:
+            root = await self._store.get(ROOT, prototype)
+            self.guard.verify(key, *(None if x is None else x.to_bytes() for x in (stored, root)))
         return stored
 
 
@@ -74,21 +92,14 @@ def new_identity() -> dict[str, str]:
     return {IDENTITY: uuid.uuid4().hex}
 
 
-def open_checked(location: Location, *, advice: str, consolidated: bool) -> xr.Dataset:
+def open_checked(location: Location, guard: Guard, *, consolidated: bool) -> xr.Dataset:
     """Open a store without reading its data and without Dask."""
-    root = location.root_metadata() or {}
-    listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
-    arrays = {name: node for name, node in listed.items() if node["node_type"] == "array"}
-    guarded = frozenset(
-        name for name, node in arrays.items() if node["codecs"][-1]["name"] == "crc32c"
-    )
-    guard = Guard(str(location), root.get("attributes", {}).get(IDENTITY, ""), guarded, advice)
     store = CheckedStore(location.zarr_store(read_only=True), guard)
     try:
         dataset = xr.open_dataset(
             store,  # type: ignore[arg-type]
             engine="zarr",
-            consolidated=consolidated and bool(listed),
+            consolidated=consolidated and bool(guard.arrays),
             cache=False,
             # Format 2 allows a pickle codec, which would run code from the store.
             zarr_format=3,
@@ -96,11 +107,11 @@ def open_checked(location: Location, *, advice: str, consolidated: bool) -> xr.D
     except TcxError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
-        if not root:
+        if not location.root_metadata():
             raise StoreError(f"There is no Zarr store (format 3) at {location}.") from error
-        raise StoreError(f"{location} cannot be opened: {error}. {advice}") from error
-    if lost := sorted(arrays.keys() - dataset.variables.keys()):
-        raise StoreError(f"{location} is missing {lost[0]}/{ROOT}. {advice}")
+        raise StoreError(f"{location} cannot be opened: {error}. {guard.advice}") from error
+    if lost := sorted(guard.arrays - dataset.variables.keys()):
+        raise StoreError(f"{location} is missing {lost[0]}/{ROOT}. {guard.advice}")
     # NumPy's new string type is not yet welcome everywhere in pandas and netCDF.
     text = {n: v.astype(object) for n, v in dataset.variables.items() if v.dtype.kind == "T"}
     return dataset.assign({n: v for n, v in text.items() if n in dataset.data_vars}).assign_coords(
@@ -115,7 +126,9 @@ def with_dask(dataset: xr.Dataset, chunks: Mapping[Any, int] | None, *, prefix: 
     for variable in dataset.variables.values():
         if variable.ndim < 2:
             variable.load()
-    large = xr.Dataset({name: a.variable for name, a in dataset.items() if a.ndim >= 2})
+    large = xr.Dataset(
+        {name: a.variable for name, a in dataset.items() if a.ndim > 1 and not a.chunks}
+    )
     if chunks is None:
         return dataset
     sizes = {dim: size for dim, size in chunks.items() if dim in large.dims}

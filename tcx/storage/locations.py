@@ -6,7 +6,7 @@ import re
 import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -32,6 +32,8 @@ class Location:
     """An absolute local path, or a URL that fsspec understands."""
 
     address: str
+    # fsspec's settings for the protocol where the location was named, which workers may lack.
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def of(cls, place: PathLike) -> "Location":
@@ -39,7 +41,7 @@ class Location:
             raise StoreError(f"Expected a path or URL, got {type(place).__name__}.")
         text = os.fspath(place).removeprefix("file://")
         if "://" in text:
-            return cls(text.rstrip("/"))
+            return cls(text.rstrip("/"), dict(fsspec.config.conf.get(text.partition("://")[0], {})))
         path = Path(text).expanduser().resolve()
         restore_interrupted_swap(path)
         return cls(str(path))
@@ -60,7 +62,9 @@ class Location:
             require("s3fs", extra="s3", purpose="A store on S3")
         try:
             # Other processes write here too, so a cached listing would mislead.
-            return fsspec.url_to_fs(self.address, use_listings_cache=False)[0]
+            return fsspec.url_to_fs(self.address, **{**self.options, "use_listings_cache": False})[
+                0
+            ]
         except (ImportError, ValueError) as error:
             raise StoreError(f"Cannot reach {self}: {error}") from error
 
@@ -108,7 +112,7 @@ class Location:
         if not self.is_url:
             return LocalStore(self.address, read_only=read_only)
         self.filesystem  # noqa: B018  (names the missing extra)
-        return FsspecStore.from_url(self.address, read_only=read_only)
+        return FsspecStore.from_url(self.address, dict(self.options), read_only=read_only)
 
     def root_metadata(self) -> dict[str, Any] | None:
         """The root document of the Zarr (format 3) store here, if there is one."""

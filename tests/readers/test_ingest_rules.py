@@ -180,3 +180,8 @@ def test_a_missing_date_warns(desk):
     rows = pd.read_csv(DATA / "market.csv")
     with pytest.warns(tcx.TcxWarning, match="On 2020-02-19, most caps disagree"):
         desk.ingest(rows[rows["date"] != "2020-02-18"])
+
+
+def test_an_empty_column_of_returns_warns(desk):
+    with pytest.warns(tcx.TcxWarning, match="no return at all"):
+        desk.ingest("date,stock,cap,ret\n2020-01-02,1,5,\n2020-01-03,1,6,\n")

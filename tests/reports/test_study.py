@@ -8,7 +8,7 @@ import pytest
 from report_helpers import MARKUP, Page
 
 import tcx
-from tcx.reports.studies import study_grids
+from tcx.reports.plans import Plan
 
 # One whose Sharpe ratios cross within the figure's range of rates.
 SEED = 11
@@ -51,7 +51,7 @@ def test_every_table_and_figure_is_written(folder, market, page):
     assert page.tags.count("img") == 17
     assert "left out" not in page.text
     results = tcx.open_results(folder / "results.nc")
-    assert results.sizes["config"] == sum(grid.sizes["config"] for grid in study_grids(market))
+    assert results.sizes["config"] == sum(grid.sizes["config"] for grid in Plan.of(market).grids())
 
 
 @pytest.mark.parametrize(
