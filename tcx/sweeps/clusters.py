@@ -6,12 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import dask
+
 from tcx.errors import ClusterError
 from tcx.version import __version__
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 5
+# A local cluster has no dashboard, and sampling for one would take time from the workers.
+_UNMONITORED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 @contextmanager
@@ -38,6 +46,7 @@ def connect(*, scheduler: str | None = None, workers: int | None = None) -> Iter
     if workers < 1:
         raise ClusterError(f"A cluster needs at least 1 worker, not {workers}.")
     with (
+        dask.config.set(_UNMONITORED),
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

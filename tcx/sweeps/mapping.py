@@ -15,6 +15,7 @@ from tcx.configs.index import DIM
 from tcx.engine.panel import Panel
 from tcx.engine.simulation import by_schedule
 from tcx.errors import ClusterError
+from tcx.sweeps.allocator import reuse_freed_memory
 from tcx.version import __version__
 
 # Takes the rows of a block and its values.
@@ -40,6 +41,7 @@ class Job:
     def __call__(self, configs: np.ndarray, panel: Any) -> np.ndarray:
         if self.version != __version__:  # A worker that joined after the cluster was checked.
             raise ClusterError(f"A worker has tcx {__version__}, but the client {self.version}.")
+        reuse_freed_memory()
         return self.function(list(configs), panel if isinstance(panel, Panel) else panel[()])
 
     def over(self, configs: Any, panel: Any) -> Any:
