@@ -63,7 +63,11 @@ def notify(message: str, *, progress: bool | None) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: Any, noun: str) -> str:
+    """
+    >>> counted(1, "date"), counted(13846, "date")
+    ('1 date', '13,846 dates')
+    """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

@@ -13,13 +13,14 @@ import xarray as xr
 
 from tcx.errors import ConfigError, StoreError
 from tcx.market.store import MarketWriter, market_writer, open_market, replace_variable
+from tcx.progress import counted
 from tcx.readers import layouts, panels, yields
 from tcx.readers.database import connect
 from tcx.readers.eligibility import Codes, Eligibility, Filters
 from tcx.readers.formats import Source
 from tcx.readers.histories import Histories
 from tcx.readers.labels import as_dates, day_text
-from tcx.readers.ledger import Ledger, counted
+from tcx.readers.ledger import Ledger
 from tcx.readers.observations import Observations, observe
 from tcx.readers.plausibility import Plausibility
 from tcx.readers.spill import in_threads

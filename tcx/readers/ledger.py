@@ -35,14 +35,6 @@ COUNTS = {
 }
 
 
-def counted(count: int | np.integer, noun: str) -> str:
-    """
-    >>> counted(1, "date"), counted(13846, "date")
-    ('1 date', '13,846 dates')
-    """
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 class Ledger:
     """Collects counts from any thread, and sentences from the main one."""
 

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
 from tcx.errors import ConfigError, InputError
+from tcx.progress import counted
 from tcx.readers import layouts
 from tcx.readers.formats import Source, open_tables
 from tcx.readers.keys import Keyed
 from tcx.readers.layouts import DELISTING_ROLES, KEPT, Layout
-from tcx.readers.ledger import Ledger, counted
+from tcx.readers.ledger import Ledger
 from tcx.readers.staging import Binding, Staged, Workbench
 
 MAX_CELLS = 5_000_000_000

@@ -4,9 +4,10 @@ import threading
 
 import numpy as np
 
+from tcx.progress import counted
 from tcx.readers.keys import time_of
 from tcx.readers.labels import day_text
-from tcx.readers.ledger import Ledger, counted
+from tcx.readers.ledger import Ledger
 from tcx.readers.staging import Columns
 
 _FEWEST_STOCKS = 5

@@ -8,9 +8,10 @@ import xarray as xr
 
 from tcx.errors import InputError
 from tcx.market.schema import VARIABLES
+from tcx.progress import counted
 from tcx.readers.formats import Source, open_tables
 from tcx.readers.labels import NO_DAY, day_text, looks_like_date
-from tcx.readers.ledger import Ledger, counted
+from tcx.readers.ledger import Ledger
 from tcx.readers.numbers import Number
 from tcx.readers.spill import select
 from tcx.readers.staging import Binding, Staged, Workbench
