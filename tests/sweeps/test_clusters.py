@@ -121,11 +121,12 @@ def test_workers_that_cannot_see_the_clients_files(client, write_market, expecte
 
 @pytest.mark.parametrize("event", ["one of two dies", "the only one is replaced", "one joins"])
 def test_workers_that_come_and_go(client, market, tmp_path, event):
-    store, gate = tmp_path / "r.zarr", tmp_path / "gate"
+    store, stalled, gate = (tmp_path / name for name in ("r.zarr", "stalled", "gate"))
 
     def held_up(mu):
         # The sweep stalls at its second list until the cluster has changed.
         while mu.shape[1] == 9 and not gate.exists():
+            stalled.touch()
             time.sleep(0.01)
         time.sleep(0.002 * (mu.shape[1] > 4))
         return np.sqrt(mu)
@@ -139,7 +140,7 @@ def test_workers_that_come_and_go(client, market, tmp_path, event):
         pool = stack.enter_context(ThreadPoolExecutor())
         stack.callback(gate.touch)
         sweep = pool.submit(tcx.sweep, market, configs, client=client, store=store)
-        wait_until(lambda: any(store.glob("effective_alpha/c/*/0")) or sweep.done())
+        wait_until(lambda: stalled.exists() or sweep.done())
         if event != "one joins":
             first.kill()
         if event != "one of two dies":

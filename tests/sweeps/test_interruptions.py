@@ -10,7 +10,7 @@ from processes import TCX, run_tcx, running, wait_until
 import tcx
 from tcx.configs.files import grids_from
 
-FLAGS = {"strategy": "equal", "d": "2:13:1", "tc": "0:63bp:1bp"}
+FLAGS = {"strategy": "equal", "d": "2:31:1", "tc": "0:63bp:1bp"}
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +38,9 @@ def test_the_same_command_resumes(job, request, tmp_path, place, stop):
     with pytest.raises(tcx.TcxError, match="unfinished"):
         tcx.open_results(store)
     done = tcx.open_results(store, partial=True).sizes["config"]
-    assert 0 < done < 768
+    assert 0 < done < 1920
     second = run_tcx(*command, "-o", store)
-    assert f"{done} are in the store already, {768 - done} to compute" in second.stderr
+    assert f"{done:,} are in the store already, {1920 - done:,} to compute" in second.stderr
     xr.testing.assert_identical(tcx.open_results(store), expected)
 
 
