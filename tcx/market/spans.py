@@ -24,10 +24,15 @@ def between(market: xr.Dataset, start: str | None, end: str | None) -> xr.Datase
     return market.isel(date=slice(int(first), int(stop)))
 
 
-def _period(name: str, text: str) -> np.datetime64:
+def parse_period(text: str) -> np.datetime64 | None:
+    """A year, month or day in ISO spelling, in that unit. None for any other text."""
     try:
-        if re.fullmatch(r"\d{4}(-\d\d){0,2}", text):
-            return np.datetime64(text)
+        return np.datetime64(text) if re.fullmatch(r"\d{4}(-\d\d){0,2}", text) else None
     except ValueError:
-        pass
-    raise ConfigError(f"{name} must be written 2007, 2007-01 or 2007-01-31, not {text!r}.")
+        return None
+
+
+def _period(name: str, text: str) -> np.datetime64:
+    if (period := parse_period(text)) is None:
+        raise ConfigError(f"{name} must be written 2007, 2007-01 or 2007-01-31, not {text!r}.")
+    return period

@@ -1,7 +1,6 @@
 """A seeded synthetic market, in memory or in a store."""
 
 import numbers
-import re
 from collections.abc import Iterator
 from datetime import date as Date
 from typing import Any
@@ -14,6 +13,7 @@ from pandas.tseries import holiday
 from tcx.errors import ConfigError
 from tcx.market.model import PANELS, Economy, Exchange
 from tcx.market.schema import DIMS, VARIABLES
+from tcx.market.spans import parse_period
 from tcx.market.store import CHUNKS, market_writer, open_market
 from tcx.progress import format_bytes, progress_bar
 from tcx.storage.locations import PathLike
@@ -135,11 +135,9 @@ def _market_dates(start: Any, end: Any) -> np.ndarray:
 
 def _period(name: str, value: Any) -> np.datetime64:
     text = str(value)[:10] if isinstance(value, Date | np.datetime64) else str(value)
-    try:
-        if re.fullmatch(r"\d{4}(-\d\d){0,2}", text) and FIRST_YEAR <= int(text[:4]) <= LAST_YEAR:
-            return np.datetime64(text)
-    except ValueError:
-        pass
+    period = parse_period(text)
+    if period is not None and FIRST_YEAR <= int(text[:4]) <= LAST_YEAR:
+        return period
     raise ConfigError(
         f"{name} must be a date from {FIRST_YEAR} to {LAST_YEAR}, written 2007, 2007-01 or "
         f"2007-01-31, not {value!r}."

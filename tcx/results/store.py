@@ -45,13 +45,14 @@ class ResultsStore:
     ) -> None:
         self._lease, self._location, self._configs = lease, lease.location, configs
         self._identity = checked.new_identity()
-        self.has_earlier_results = SweepState.at(self._location) is not None
+        earlier = SweepState.at(self._location)
+        self.has_earlier_results = earlier is not None
         self._stored: xr.Dataset | None = None
         self._finished = np.zeros(0, dtype=bool)
         self._state = SweepState(default_variables=variables is None)
         self.variables = tuple(variables or DAILY)
-        if not overwrite:
-            self._take_up_earlier_work()
+        if earlier and earlier.fingerprints and not overwrite:
+            self._take_up_earlier_work(earlier)
         rules = {c.strategy: c.rule for c in configs.values() if c.strategy not in BUILT_IN}
         strategies = {name: fingerprint(rule) for name, rule in rules.items()}
         if changed := _changed(self._state.strategies, strategies):
@@ -62,11 +63,8 @@ class ResultsStore:
         self._state.strategies |= strategies
         self._state.scores |= {name: r._variable for name, r in rules.items() if r._variable}
 
-    def _take_up_earlier_work(self) -> None:
+    def _take_up_earlier_work(self, state: SweepState) -> None:
         """Only finished rows bind a sweep, so one that failed at once can be mended and rerun."""
-        state = SweepState.at(self._location)
-        if not (state and state.fingerprints):
-            return
         stored = open_stored(self._location)
         variables = tuple(name for name in DAILY if name in stored)
         if stored[variables[0]].encoding["chunks"] != (CONFIGS_PER_CHUNK, stored.sizes["date"]):
