@@ -17,9 +17,10 @@ if TYPE_CHECKING:
     from tcx.configs.grids import grid
     from tcx.configs.strategies import Strategy
     from tcx.engine.solver import solve_c
+    from tcx.ingestion.pipeline import ingest
+    from tcx.ingestion.stored_yields import add_yields
     from tcx.market.store import open_market
     from tcx.market.synthetic import synthetic_market
-    from tcx.readers.ingestion import add_yields, ingest
     from tcx.reports.pages import report
     from tcx.reports.studies import study
     from tcx.results.cubes import cube
@@ -32,14 +33,14 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `tcx --help` needs no numerical stack.
 _HOMES = {
     "Strategy": "configs.strategies",
-    "add_yields": "readers.ingestion",
+    "add_yields": "ingestion.stored_yields",
     "attribution": "analysis.attribution",
     "backtest": "sweeps.backtests",
     "break_even": "analysis.break_even",
     "cube": "results.cubes",
     "export": "results.exports",
     "grid": "configs.grids",
-    "ingest": "readers.ingestion",
+    "ingest": "ingestion.pipeline",
     "open_market": "market.store",
     "open_results": "results.opening",
     "report": "reports.pages",

@@ -2,17 +2,14 @@
 
 import argparse
 import re
-from typing import TYPE_CHECKING
 
 import tcx
-from tcx.cli.options import Commands, add_output, add_overwrite, pair
-
-if TYPE_CHECKING:
-    import xarray as xr
+from tcx.cli.options import Commands, add_output, pair
+from tcx.cli.sources import add_spelling, given_options, print_market
 
 
 def register(commands: Commands) -> None:
-    for add in (_add_synth, _add_ingest, _add_yields, _add_info):
+    for add in (_add_synth, _add_ingest, _add_info):
         add(commands)
 
 
@@ -74,24 +71,8 @@ def _add_ingest(commands: Commands) -> None:
         help="such as -30%%, for delistings without a return that are not known to be mergers "
         "or exchanges (default: 0)",
     )
-    _add_spelling(parser)
+    add_spelling(parser)
     parser.set_defaults(run=_ingest)
-
-
-def _add_yields(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "add-yields",
-        help="add one-year Treasury yields to a market",
-        description="Add one-year Treasury yields to a market store, for Sharpe ratios. The file "
-        "is from FRED (DGS1 or GS1), the Federal Reserve (H.15 or feds200628), or has two "
-        "columns: date, and yield in percent.",
-        argument_default=argparse.SUPPRESS,
-    )
-    parser.add_argument("store", metavar="STORE", help="the market store")
-    parser.add_argument("source", nargs="+", metavar="FILE", help="the yields")
-    add_overwrite(parser)
-    _add_spelling(parser)
-    parser.set_defaults(run=_yields)
 
 
 def _add_info(commands: Commands) -> None:
@@ -104,45 +85,22 @@ def _add_info(commands: Commands) -> None:
     parser.set_defaults(run=_info)
 
 
-def _add_spelling(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("only where a file is ambiguous").add_argument
-    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
-    add("--encoding", metavar="NAME", help="such as cp949 (default: Unicode, else cp1252)")
-
-
-def _given(options: argparse.Namespace) -> dict:
-    """The options that the user gave, by the names of the function's arguments."""
-    given = {name: value for name, value in vars(options).items() if name != "run"}
-    return {("store" if name == "output" else name): value for name, value in given.items()}
-
-
 def _synth(options: argparse.Namespace) -> None:
-    _print_market(tcx.synthetic_market(**_given(options), progress=True))
+    print_market(tcx.synthetic_market(**given_options(options), progress=True))
 
 
 def _ingest(options: argparse.Namespace) -> None:
-    given = _given(options)
+    given = given_options(options)
     given["columns"] = dict(given.get("columns", ()))
-    _print_market(tcx.ingest(**given, progress=True))
-
-
-def _yields(options: argparse.Namespace) -> None:
-    _print_market(tcx.add_yields(**_given(options)))
+    print_market(tcx.ingest(**given, progress=True))
 
 
 def _info(options: argparse.Namespace) -> None:
     from tcx.storage.locations import kind_of
 
     if kind_of(options.path) == "market":
-        _print_market(tcx.open_market(options.path))
+        print_market(tcx.open_market(options.path))
     else:
         from tcx.results.display import describe_results
 
         print(describe_results(options.path))
-
-
-def _print_market(market: "xr.Dataset") -> None:
-    from tcx.market.describe import describe_market
-
-    print(describe_market(market))

@@ -1,0 +1,1 @@
+"""Bytes to tables: archives, text, workbooks, numbers and dates. No rule of finance."""

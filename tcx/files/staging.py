@@ -1,0 +1,271 @@
+"""Tables copied once into DuckDB, with numbers read and every row's place remembered."""
+
+import itertools
+import warnings
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from tcx.errors import InputError, TcxWarning
+from tcx.files.database import run_watched
+from tcx.files.labels import NO_DAY, parse_days, parse_stocks
+from tcx.files.numbers import Number, decimal_mark
+from tcx.files.tables import Relation, Spelling, Table
+from tcx.progress import progress_bar
+
+MAX_LABELS = 500_000
+EXCEL_ROWS = 1_048_576
+
+Columns: TypeAlias = dict[str, np.ndarray]
+
+_UNREADABLE = "tcx: unreadable number"
+_NUMERIC_TYPES = ("INT", "FLOAT", "DOUBLE", "DECIMAL")
+_serial = itertools.count()
+
+
+@dataclass(frozen=True)
+class Workbench:
+    """What reading any table needs."""
+
+    db: duckdb.DuckDBPyConnection
+    scratch: Path
+    spelling: Spelling
+    progress: bool | None = False
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A table, and the position of the column that plays each role in it."""
+
+    table: Table
+    positions: Mapping[str, int]
+
+
+class Staged:
+    """The rows of several tables, end to end. Roles not in `numbers` are kept as text."""
+
+    def __init__(
+        self, bench: Workbench, bindings: Sequence[Binding], numbers: Mapping[str, Number]
+    ) -> None:
+        self.bench, self.db, self.bindings = bench, bench.db, bindings
+        roles = dict.fromkeys(role for binding in bindings for role in binding.positions)
+        # Roles may hold users' text, so SQL gets other names.
+        self.fields = {role: f"f{i}" for i, role in enumerate(roles)}
+        self.numbers = {role: numbers[role] for role in roles if role in numbers}
+        self.name = f"rows{next(_serial)}"
+        self.count = 0
+        self._starts: list[int] = []
+        self._labels: dict[str, list[str]] = {}
+        declared = ", ".join(
+            f"{name} {'DOUBLE' if role in self.numbers else 'VARCHAR'}"
+            for role, name in self.fields.items()
+        )
+        self.db.execute(f"CREATE TABLE {self.name} ({declared})")
+        total = 100 * len(bindings)
+        with progress_bar("Reading", total=total, unit="%", progress=bench.progress) as bar:
+            self._bar, self._shown = bar, 0
+            for binding in bindings:
+                self._load(binding)
+        if not self.count:
+            raise InputError(f"{self.sources} has a header but no rows.")
+
+    @property
+    def sources(self) -> str:
+        names = [binding.table.name for binding in self.bindings]
+        return (
+            ", ".join(names) if len(names) <= 6 else f"{names[0]} and {len(names) - 1} more files"
+        )
+
+    def place(self, row: int, role: str = "") -> str:
+        """The file and line of a row, and the column of `role`."""
+        at = bisect_right(self._starts, row) - 1
+        table, positions = self.bindings[at].table, self.bindings[at].positions
+        place = table.place(int(row) - self._starts[at])
+        return f"{place}, column {table.header[positions[role]]}" if role in positions else place
+
+    def heading(self, role: str) -> str:
+        """The name of the column that plays `role`."""
+        binding = next(binding for binding in self.bindings if role in binding.positions)
+        return binding.table.header[binding.positions[role]]
+
+    def distinct(self, role: str) -> np.ndarray:
+        """Some of the values of a numeric role, for a message."""
+        sql = f"SELECT DISTINCT {self.fields[role]} FROM {self.name} ORDER BY 1 LIMIT 100"
+        return np.array([value for (value,) in self.db.execute(sql).fetchall()])
+
+    def labels(self, role: str) -> list[str]:
+        """The distinct texts of a role. `fetch` gives positions in this list."""
+        if role not in self._labels:
+            name, kind = self.fields[role], self._enum(role)
+            self.db.execute(
+                f"CREATE TYPE {kind} AS ENUM (SELECT * FROM (SELECT DISTINCT {name} "
+                f"FROM {self.name} LIMIT {MAX_LABELS + 1}) ORDER BY ALL)"
+            )
+            found = self.db.execute(f"SELECT enum_range(NULL::{kind})").fetchall()[0][0]
+            if len(found) > MAX_LABELS:
+                raise InputError(
+                    f"{self.sources} has more than the limit of {MAX_LABELS:,} different values "
+                    f"for {role}. Check that the right column plays that role."
+                )
+            self._labels[role] = found
+        return self._labels[role]
+
+    def days(self, role: str) -> np.ndarray:
+        """The day of each of `labels(role)`."""
+        locate = partial(self._place_of_label, role)
+        return parse_days(self.labels(role), self.bench.spelling.date_format, locate)
+
+    def stocks(self, *, numeric: bool) -> list[int | str | None]:
+        """The stock of each of `labels("stock")`."""
+        locate = partial(self._place_of_label, "stock")
+        return parse_stocks(self.labels("stock"), numeric=numeric, locate=locate)
+
+    def fetch(self, roles: Sequence[str], start: int = 0, stop: int | None = None) -> Columns:
+        """Some rows, with their positions as "row". Thread-safe once the `labels` are known."""
+        chosen = ["rowid AS row"]
+        for role in roles:
+            name = self.fields[role]
+            if role not in self.numbers:
+                self.labels(role)
+                name = f"enum_code({name}::{self._enum(role)})"
+            chosen.append(name)
+        with self.db.cursor() as cursor:
+            arrays = cursor.execute(
+                f"SELECT {', '.join(chosen)} FROM {self.name} "
+                f"WHERE rowid >= {start} AND rowid < {self.count if stop is None else stop}"
+            ).fetchnumpy()
+        return dict(zip(["row", *roles], map(np.asarray, arrays.values()), strict=True))
+
+    def require(self, rows: Columns, blank: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Which rows are not empty. Those must have a value for each role in `blank`."""
+        filled = ~np.logical_and.reduce(list(blank.values()))
+        if not filled.all():
+            for role in self.numbers.keys() & rows.keys():
+                filled |= ~np.isnan(rows[role])
+        for role, is_blank in blank.items():
+            if (faulty := is_blank & filled).any():
+                place = self.place(rows["row"][faulty].min(), role)
+                raise InputError(f"{place} is empty, but the row has other values.")
+        return filled
+
+    def latest(self, role: str, days: np.ndarray) -> list[tuple[str, int, str]]:
+        """For each spelling of a stock, the day and text of the last filled cell of `role`."""
+        texts = pd.Series(self.labels("date"), dtype=object)
+        self.db.register("calendar", pd.DataFrame({"text": texts, "day": days}))
+        name = self.fields[role]
+        return self.db.execute(
+            f"SELECT {self.fields['stock']}, max(day), arg_max({name}, day) "
+            f"FROM {self.name} JOIN calendar ON {self.fields['date']} = text "
+            f"WHERE {name} > ' ' AND day > {NO_DAY} AND ltrim({name}) <> '' GROUP BY 1"
+        ).fetchall()
+
+    def _enum(self, role: str) -> str:
+        return f"{self.name}_{self.fields[role]}"
+
+    def _place_of_label(self, role: str, at: int) -> str:
+        sql = f"SELECT min(rowid) FROM {self.name} WHERE {self.fields[role]} = ?"
+        return self.place(self.db.execute(sql, [self.labels(role)[at]]).fetchall()[0][0], role)
+
+    def _load(self, binding: Binding) -> None:
+        self._starts.append(self.count)
+        used = sorted(set(binding.positions.values()))
+        binding.table.feed(self.db, used, self.bench.scratch, partial(self._insert, binding))
+        self._show_progress(1)
+        if self.count - self._starts[-1] == EXCEL_ROWS - 1:
+            warnings.warn(
+                f"{binding.table.name} has exactly the {EXCEL_ROWS:,} rows that Excel can hold, "
+                "so Excel has probably cut it off.",
+                TcxWarning,
+                stacklevel=2,
+            )
+
+    def _show_progress(self, fraction: float) -> None:
+        done = max(int(100 * (len(self._starts) - 1 + fraction)), self._shown)
+        self._bar.update(done - self._shown)
+        self._shown = done
+
+    def _insert(self, binding: Binding, source: Relation) -> None:
+        raw, values = self._expressions(binding, source)
+        read = ", ".join(f"{values[role]} AS {name}" for role, name in self.fields.items())
+        checked = ", ".join(
+            f"if(isinf({name}), error('{_UNREADABLE}'), {name})" if role in self.numbers else name
+            for role, name in self.fields.items()
+        )
+        sql = f"INSERT INTO {self.name} SELECT {checked} FROM (SELECT {read} FROM {source.sql})"
+        try:
+            self.count += run_watched(self.db, sql, source.parameters, self._show_progress)[0][0]
+        except duckdb.InvalidInputException as error:
+            if _UNREADABLE not in str(error):
+                raise
+            raise self._unreadable(source, raw, values) from None
+
+    def _expressions(
+        self, binding: Binding, source: Relation
+    ) -> tuple[dict[str, str], dict[str, str]]:
+        """SQL for each role's cell as text, and for its value."""
+        described = self._query("DESCRIBE FROM {}", source)
+        numeric = {row[0] for row in described if _is_numeric(row[1])}
+        columns = {role: f"c{at}" for role, at in binding.positions.items()}
+        raw = {role: f"{columns.get(role, 'NULL')}::VARCHAR" for role in self.fields}
+        written = [raw[role] for role in self.numbers if columns.get(role) not in numeric]
+        decimal = self.bench.spelling.decimal or self._decimal(binding.table, source, written)
+        values = {role: f"coalesce({text}, '')" for role, text in raw.items()}
+        for role, number in self.numbers.items():
+            is_text = columns.get(role) not in numeric
+            column = raw[role] if is_text else columns[role]
+            values[role] = number.sql(column, is_text=is_text, decimal=decimal)
+        return raw, values
+
+    def _decimal(self, table: Table, source: Relation, texts: list[str]) -> str:
+        if not texts:
+            return "."
+        found = self._query(
+            f"SELECT v FROM (SELECT unnest([{', '.join(texts)}]) AS v FROM {{}}) "
+            "WHERE regexp_matches(v, '[.,][0-9]') LIMIT 5000",
+            source,
+        )
+        sample = [row[0] for row in found]
+        if mark := decimal_mark(sample):
+            return mark
+        for value in sample:
+            if value.strip()[-3:].isdigit() and ("," in value or table.may_group_by_points):
+                raise InputError(
+                    f"{table.name}: the mark in {value[:60]!r} could separate decimals or "
+                    "thousands, and no other number settles it. Name the decimal mark with "
+                    "--decimal (decimal=), as '.' or ','."
+                )
+        return "."
+
+    def _unreadable(
+        self, source: Relation, raw: Mapping[str, str], values: Mapping[str, str]
+    ) -> InputError:
+        roles = list(self.numbers)
+        cases = " ".join(
+            f"WHEN isinf({values[role]}) THEN ['{i}', {raw[role]}]" for i, role in enumerate(roles)
+        )
+        [(row, (which, text))] = self.db.execute(
+            f"SELECT * FROM (SELECT row_number() OVER () - 1, CASE {cases} END AS fault "
+            f"FROM {source.sql}) WHERE fault IS NOT NULL LIMIT 1",
+            source.parameters,
+        ).fetchall()
+        advice = "Mend the cell, or empty it if the value is unknown."
+        if decimal_mark([text]):
+            advice = "A file must use one decimal mark throughout. --decimal (decimal=) names it."
+        place = self.place(self.count + row, roles[int(which)])
+        return InputError(f"{place}: {text[:60]!r} is not a finite number. {advice}")
+
+    def _query(self, template: str, source: Relation) -> list[Any]:
+        return self.db.execute(template.format(source.sql), source.parameters).fetchall()
+
+
+def _is_numeric(sql_type: str) -> bool:
+    return any(word in sql_type for word in _NUMERIC_TYPES) and not any(
+        other in sql_type for other in ("INTERVAL", "[", "STRUCT", "MAP", "ENUM")
+    )
