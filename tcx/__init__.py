@@ -22,11 +22,11 @@ if TYPE_CHECKING:
     from tcx.market.store import open_market
     from tcx.market.synthetic import synthetic_market
     from tcx.reports.pages import report
-    from tcx.reports.studies import study
     from tcx.results.cubes import cube
     from tcx.results.exports import export
     from tcx.results.opening import open_results
     from tcx.results.summaries import summary
+    from tcx.studies.runs import study
     from tcx.sweeps.backtests import backtest
     from tcx.sweeps.runs import sweep
 
@@ -46,7 +46,7 @@ _HOMES = {
     "report": "reports.pages",
     "significance": "analysis.significance",
     "solve_c": "engine.solver",
-    "study": "reports.studies",
+    "study": "studies.runs",
     "summary": "results.summaries",
     "sweep": "sweeps.runs",
     "synthetic_market": "market.synthetic",

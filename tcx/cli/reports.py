@@ -37,7 +37,7 @@ def register(commands: Commands) -> None:
 
 def _study(options: argparse.Namespace) -> None:
     from tcx.market.spans import between
-    from tcx.reports.studies import REPORT, overview
+    from tcx.studies.runs import REPORT, overview
     from tcx.sweeps.clusters import connect
 
     whole = tcx.synthetic_market() if options.store is None else tcx.open_market(options.store)

@@ -1,1 +1,1 @@
-"""The paper's study and HTML reports."""
+"""HTML pages on any results."""

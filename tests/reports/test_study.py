@@ -8,7 +8,7 @@ import pytest
 from report_helpers import MARKUP, Page
 
 import tcx
-from tcx.reports.plans import Plan
+from tcx.studies.plans import Plan
 
 # One whose Sharpe ratios cross within the figure's range of rates.
 SEED = 11

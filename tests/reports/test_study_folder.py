@@ -5,7 +5,7 @@ import pytest
 from report_helpers import contents
 
 import tcx
-from tcx.reports.folders import MANIFEST, study_folder
+from tcx.studies.folders import MANIFEST, study_folder
 
 NAMES = ["report.html", "tables/a.csv"]
 

@@ -8,10 +8,10 @@ from report_helpers import Page, monthly_market
 
 import tcx
 from tcx.cli import main
-from tcx.reports import published
-from tcx.reports.experiments import PARTS, WEALTH
-from tcx.reports.plans import Plan
-from tcx.reports.tables import ROWS, PaperTable
+from tcx.studies import published
+from tcx.studies.experiments import PARTS, WEALTH
+from tcx.studies.plans import Plan
+from tcx.studies.tables import ROWS, PaperTable
 
 TABLES = [exhibit for part in PARTS for exhibit in part.exhibits if exhibit.heads]
 

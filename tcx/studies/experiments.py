@@ -52,7 +52,7 @@ class Exhibit:
     portfolios: Portfolios
     # A table's header rows, from the top.
     heads: tuple[str, ...] = ()
-    # A figure's kind, as in `tcx.reports.figures`.
+    # A figure's kind, as in `tcx.studies.figures`.
     chart: str = ""
 
 

@@ -16,17 +16,17 @@ from tcx.analysis.significance import FEWEST_YEARS, significance
 from tcx.errors import TcxWarning
 from tcx.plot import canvas
 from tcx.progress import notify, progress_bar
-from tcx.reports import beyond, figures, published, tables
 from tcx.reports.documents import Chart, Page, Section, Table, as_html, house_style, image
-from tcx.reports.experiments import PARTS, RATES
 from tcx.reports.findings import Leads
-from tcx.reports.folders import study_folder
 from tcx.reports.pages import SYNTHETIC_CAUTION, conventions
-from tcx.reports.plans import Entry, Plan, grids_of
 from tcx.results.display import as_text, notes
 from tcx.results.exports import export
 from tcx.results.summaries import summary
 from tcx.storage.locations import PathLike
+from tcx.studies import beyond, figures, published, tables
+from tcx.studies.experiments import PARTS, RATES
+from tcx.studies.folders import study_folder
+from tcx.studies.plans import Entry, Plan, grids_of
 from tcx.sweeps.runs import sweep
 
 REPORT, RESULTS, ALL_TABLES = "report.html", "results.nc", "tables.tex"

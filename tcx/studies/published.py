@@ -9,8 +9,8 @@ import xarray as xr
 
 from tcx.engine.calendars import finest_frequency
 from tcx.market.schema import day
-from tcx.reports.experiments import Exhibit, Portfolio
 from tcx.results.schema import provenance
+from tcx.studies.experiments import Exhibit, Portfolio
 
 CREDIT = (
     "Johannes Ruf and Kangjianan Xie, The Impact of Proportional Transaction Costs on "

@@ -11,13 +11,13 @@ import xarray as xr
 from tcx.configs.axes import AXES
 from tcx.plot.names import name_of
 from tcx.reports.documents import Cell, Table
-from tcx.reports.experiments import CAP_INDEX, Portfolio
-from tcx.reports.plans import Entry
-from tcx.reports.published import SUSPECT, Published, published
 from tcx.results.exports import TEX_MARK
 from tcx.results.summaries import ZERO_RF, summary
 from tcx.results.text import csv_text, latex_text
 from tcx.storage.locations import FORMATS
+from tcx.studies.experiments import CAP_INDEX, Portfolio
+from tcx.studies.plans import Entry
+from tcx.studies.published import SUSPECT, Published, published
 
 # The heading of each row, and the factor from the statistic to the paper's unit.
 ROWS = {

@@ -18,9 +18,9 @@ from tcx.plot import canvas
 from tcx.plot.histories import evenly
 from tcx.plot.lines import Key
 from tcx.plot.names import axes_of, shared, varying
-from tcx.reports.experiments import CAP_INDEX, PLUS_COSTS, Portfolio, Portfolios
-from tcx.reports.plans import Entry
 from tcx.results.statistics import ratio
+from tcx.studies.experiments import CAP_INDEX, PLUS_COSTS, Portfolio, Portfolios
+from tcx.studies.plans import Entry
 from tcx.sweeps.backtests import list_changes
 
 # On more dates than this, the daily noise fills in the dashes.

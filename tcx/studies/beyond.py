@@ -11,8 +11,8 @@ from tcx.configs.axes import AXES
 from tcx.plot.histories import TERM_COLOURS
 from tcx.plot.names import name_of
 from tcx.reports.documents import Cell, Table
-from tcx.reports.experiments import RATES, Portfolio, Portfolios
 from tcx.reports.findings import Leads
+from tcx.studies.experiments import RATES, Portfolio, Portfolios
 
 LEVEL = 0.05
 _USUAL = Portfolio("index").axes

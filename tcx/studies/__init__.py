@@ -1,0 +1,1 @@
+"""The study of Ruf and Xie: its experiments, tables, figures and report."""
