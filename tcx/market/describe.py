@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from tcx.market.schema import day
+from tcx.market.schema import day, yields_of
 
 
 def describe_market(market: xr.Dataset) -> str:
@@ -12,14 +12,14 @@ def describe_market(market: xr.Dataset) -> str:
     source = market.attrs.get("source", "not recorded")
     if market.attrs.get("synthetic") and "synthetic" not in source.lower():
         source += " (synthetic)"
-    rf = market["rf"].values if "rf" in market else np.array([np.nan])
+    rf = yields_of(market)
     facts = {
         "Source": source,
         "Dates": f"{len(dates):,}, from {day(dates[0])} to {day(dates[-1])}",
         "Stocks": f"{market.sizes['stock']:,}",
         "Variables": ", ".join(sorted(map(str, market.data_vars))),
         "Mean rf": "none, so Sharpe ratios use 0"
-        if np.isnan(rf).all()
+        if rf is None or np.isnan(rf).all()
         else f"{np.nanmean(rf):.2%}",
     }
     text = "\n".join(f"{label:<14}{fact}" for label, fact in facts.items())

@@ -15,7 +15,7 @@ def between(market: xr.Dataset, start: str | None, end: str | None) -> xr.Datase
         return market
     days = market["date"].values.astype("datetime64[D]")
     first = 0 if start is None else np.searchsorted(days, _period("start", start))
-    stop = len(days) if end is None else np.searchsorted(days, _period("end", end) + 1)
+    stop = len(days) if end is None else np.searchsorted(days, _after(_period("end", end)))
     if first >= stop:
         raise ConfigError(
             f"No date is left between {start or 'the start'} and {end or 'the end'}. "
@@ -30,6 +30,10 @@ def parse_period(text: str) -> np.datetime64 | None:
         return np.datetime64(text) if re.fullmatch(r"\d{4}(-\d\d){0,2}", text) else None
     except ValueError:
         return None
+
+
+def _after(period: np.datetime64) -> np.datetime64:
+    return period + np.timedelta64(1, np.datetime_data(period.dtype))
 
 
 def _period(name: str, text: str) -> np.datetime64:
