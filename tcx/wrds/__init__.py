@@ -1,0 +1,1 @@
+"""CRSP from WRDS's PostgreSQL server, as a folder of files that ingest reads."""
