@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from tcx.studies.runs import study
     from tcx.sweeps.backtests import backtest
     from tcx.sweeps.runs import sweep
+    from tcx.wrds.fetching import fetch
 
 # Loaded on first use, so that `tcx --help` needs no numerical stack.
 _HOMES = {
@@ -39,6 +40,7 @@ _HOMES = {
     "break_even": "analysis.break_even",
     "cube": "results.cubes",
     "export": "results.exports",
+    "fetch": "wrds.fetching",
     "grid": "configs.grids",
     "ingest": "ingestion.pipeline",
     "open_market": "market.store",
@@ -63,6 +65,7 @@ __all__ = [
     "break_even",
     "cube",
     "export",
+    "fetch",
     "grid",
     "ingest",
     "open_market",

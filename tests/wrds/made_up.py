@@ -36,7 +36,9 @@ def stock_rows(frequency="daily", end="2021-03-31"):
         prcvol=300_000 * price,
     )
     if frequency == "daily":
-        rows = rows.assign(prcflg="TR", open=price, close=price, high=1.01 * price, low=0.99 * price)
+        rows = rows.assign(
+            prcflg="TR", open=price, close=price, high=1.01 * price, low=0.99 * price
+        )
         rows = rows.assign(bid=0.999 * price, ask=1.001 * price)
     prefix = "dly" if frequency == "daily" else "mth"
     rows = rows.rename(columns=lambda name: name if name == "permno" else prefix + name)

@@ -36,12 +36,11 @@ def written_by(call, folder):
 
 def assert_holds(folder, expected):
     date = expected.columns[0]
-    files = [path for path in folder.glob("*-2*.csv.gz")]
-    rows = pd.concat(pd.read_csv(path, float_precision="round_trip") for path in files)
+    rows = pd.concat(pd.read_csv(path, dtype=object) for path in folder.glob("*-2*.csv.gz"))
+    rows = rows.astype(expected.select_dtypes("number").dtypes.to_dict())
     rows = rows.sort_values([date, "permno"], ignore_index=True)[expected.columns]
     expected = expected.assign(**{date: expected[date].dt.strftime("%Y-%m-%d")})
     pd.testing.assert_frame_equal(rows, expected, check_dtype=False, check_exact=True)
-    assert rows.permno.dtype.kind == "i"
 
 
 @pytest.mark.parametrize("frequency", ["daily", "monthly"])
@@ -171,7 +170,10 @@ def test_a_gap_between_years_is_named(server, folder):
         ("REVOKE SELECT ON crsp.stkdelists FROM reader", "may not read crsp.stkdelists"),
         ("DROP SCHEMA crsp CASCADE", "no table crsp.dsf_v2.*subscription"),
         ("ALTER TABLE crsp.dsf_v2 RENAME dlyret TO ret", "has changed: it has no column dlyret\\."),
-        ("ALTER TABLE crsp.dsf_v2 ALTER dlycaldt TYPE int USING 1", "dlycaldt holds int4, not date"),
+        (
+            "ALTER TABLE crsp.dsf_v2 ALTER dlycaldt TYPE int USING 1",
+            "dlycaldt holds int4, not date",
+        ),
         ("ALTER TABLE crsp.stkdelists ALTER delret TYPE text USING 'n/a'", "has changed.*n/a"),
         ("TRUNCATE crsp.dsf_v2", "has no rows"),
     ],
