@@ -79,6 +79,16 @@ def looks_like_date(text: str) -> bool:
     return any(re.fullmatch(known, shape) for known in (*_SPELLINGS, _EITHER_ORDER, _SHORT_YEAR))
 
 
+def is_month(text: str) -> bool:
+    """Whether a date is spelled without a day.
+
+    >>> is_month("200701"), is_month("2007-01"), is_month("2007-01-31")
+    (True, True, False)
+    """
+    shape = _shape(text.strip().upper())
+    return any(re.fullmatch(known, shape) for known, how in _SPELLINGS.items() if "%d" not in how)
+
+
 def as_dates(days: np.ndarray) -> np.ndarray:
     return days.astype("datetime64[D]").astype("datetime64[ns]")
 

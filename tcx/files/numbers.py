@@ -57,6 +57,11 @@ def decimal_mark(values: Iterable[str]) -> str | None:
     return None if not any(lead) else "." if sum(lead) >= 0 else ","
 
 
+def is_number(text: str) -> bool:
+    plain = text.translate(str.maketrans(_LOOK_ALIKES, _PLAIN)).strip().upper()
+    return any(re.fullmatch(_pattern(decimal), plain) for decimal in ".,")
+
+
 def _pattern(decimal: str) -> str:
     whole = rf"(\d+|[1-9]\d{{0,2}}([ '{_other(decimal)}]\d{{3}})+)"
     size = rf"\$?({whole}([{decimal}]\d*)?|[{decimal}]\d+)(E[-+]?\d+)?( ?%)?"

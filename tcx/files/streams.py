@@ -1,6 +1,7 @@
 """Files on disk, and the files inside archives, as streams of bytes."""
 
 import bz2
+import glob
 import gzip
 import lzma
 import os
@@ -16,13 +17,13 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from tcx.errors import InputError
+from tcx.errors import InputError, TcxError
 
 BLOCK = 1 << 22
 
-_COMPRESSORS: dict[bytes, Callable[..., Any]] = {
+_COMPRESSORS: dict[bytes | tuple[bytes, ...], Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    tuple(b"BZh%d1AY&" % level for level in range(1, 10)): bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
@@ -69,6 +70,12 @@ def files_at(place: str | os.PathLike[str]) -> list[File]:
     if "://" in os.fspath(place):
         raise InputError("Ingest reads local files, not URLs. Download the file first.")
     path = Path(place).expanduser()
+    # The shells of Windows pass a pattern on as it is.
+    if not os.path.lexists(path) and re.search(r"[*?[]", str(path)):
+        matches = [match for match in sorted(glob.glob(str(path))) if Path(match).is_file()]  # noqa: PTH207
+        if not matches:
+            raise InputError(f"{path} does not exist, and as a pattern it matches no file.")
+        return [file for match in matches for file in files_at(match)]
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the files in it, as in {path / '*.csv'}.")
     if not path.is_file():
@@ -90,6 +97,8 @@ def _members(archive: File, path: Path) -> list[File]:
         names = opened.namelist()
     if "[Content_Types].xml" in names:
         return [archive]  # A workbook is a zip file too.
+    if {"mimetype", "content.xml"} <= set(names):
+        raise InputError(f"{path.name} is an OpenDocument file. Save it as xlsx or CSV.")
     members = [
         File(f"{path.name}:{PurePosixPath(name).name}", partial(_open_member, path, name))
         for name in sorted(names)
@@ -112,10 +121,28 @@ def _open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
+def library_errors(name: str) -> Iterator[None]:
+    """Readers of binary formats raise anything on a damaged file. Make that an InputError."""
+    try:
+        yield
+    except (TcxError, MemoryError):
+        raise
+    except BaseException as error:
+        # A panic in a library written in Rust is no Exception.
+        is_fault = isinstance(error, Exception) or type(error).__name__ == "PanicException"
+        if not is_fault or (isinstance(error, OSError) and error.errno):
+            raise
+        raise InputError(f"{name} is cut off, damaged or of an unknown kind: {error}") from error
+
+
+@contextmanager
 def _reporting_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as error:
+    except (*_DAMAGE, OSError) as error:
+        # bzip2 reports damage as a plain OSError.
+        if not isinstance(error, _DAMAGE) and str(error) != "Invalid data stream":
+            raise
         raise InputError(
             f"{name} is cut off or damaged ({error}). Download or copy it again."
         ) from error

@@ -12,8 +12,6 @@ import duckdb
 
 from tcx.errors import ConfigError, InputError
 
-MAX_COLUMNS = 2_000
-
 Cells: TypeAlias = Sequence[str]
 
 
@@ -67,13 +65,10 @@ class Table(ABC):
     may_group_by_points = False
     # The text above the first row of data, in a table without a header.
     preamble = ""
+    # Rows of descriptions or units under the header, which are left out.
+    label_rows = 0
 
     def __init__(self, name: str, header: Cells) -> None:
-        if len(header) > MAX_COLUMNS:
-            raise InputError(
-                f"{name} has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. "
-                "Ingest needs a long table, with one row for each stock and date."
-            )
         self.name = name
         self.header = [cell.strip() for cell in header]
 
@@ -85,7 +80,7 @@ class Table(ABC):
 
     def place(self, row: int) -> str:
         """Where a person finds the data row with this position."""
-        return f"{self.name}, row {row + 1}"
+        return f"{self.name}, row {self.label_rows + row + 1}"
 
     def find(self, name: str) -> int | None:
         """The position of the column `name`, whatever its case and spacing."""

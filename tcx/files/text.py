@@ -7,7 +7,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -16,12 +16,15 @@ import duckdb
 import numpy as np
 
 from tcx.errors import InputError, TcxWarning
+from tcx.files.label_rows import MOST_LABEL_ROWS, count_label_rows
 from tcx.files.streams import BLOCK, File, scratch_file
 from tcx.files.tables import Consumer, Relation, Search, Table
 
 MAX_LINE = 100_000
+MAX_COLUMNS = 2_000
 HEADER_LINES = 100
 
+_IF_WIDE = "If it has a column for each stock or date, pass it with --wide ROLE=FILE."
 _DELIMITERS = ",\t;|"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,7 +33,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_WESTERN = "tcx-western"
+WESTERN = "tcx-western"
 _BLANKS = f"{_DELIMITERS} \xa0\x1a"
 _BLANK_LINE = re.compile(f"\n[{_BLANKS}]+(?=\n)")
 
@@ -41,7 +44,7 @@ def _western_letter(fault: Any) -> tuple[str, int]:
     return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), fault.start + 1
 
 
-codecs.register_error(_WESTERN, _western_letter)
+codecs.register_error(WESTERN, _western_letter)
 
 
 class TextTable(Table):
@@ -49,7 +52,7 @@ class TextTable(Table):
 
     def __init__(self, file: File, search: Search, encoding: str | None) -> None:
         self.file, self.name = file, file.name
-        self.encoding, self.declared = _encoding(file, encoding)
+        self.encoding, self.declared = guess_encoding(file, encoding)
         self.errors = "strict"
         try:
             lines = self._first_lines()
@@ -57,9 +60,16 @@ class TextTable(Table):
             self._fall_back_to_code_page()
             lines = self._first_lines()
         self.score, at, self.delimiter, cells = _find_header(file.name, lines, search)
+        if len(cells) > MAX_COLUMNS:
+            raise InputError(
+                f"{file.name} has {len(cells):,} columns, and the limit is {MAX_COLUMNS:,}. "
+                f"{_IF_WIDE}"
+            )
         self.may_group_by_points = self.delimiter == ";"
         self.has_header = not search.is_data(cells)
         self.lines_before_data = at + self.has_header
+        if self.has_header:
+            self._skip_label_rows(lines[at + 1 :])
         self.preamble = "".join(lines[: self.lines_before_data])
         super().__init__(file.name, cells)
 
@@ -89,6 +99,21 @@ class TextTable(Table):
     def place(self, row: int) -> str:
         line = next(self._records(row), (row + 1,))[0]
         return f"{self.name}, {self.unit} {line}"
+
+    def lines(self) -> list[str]:
+        """The whole text, for a table known to be small."""
+        with self._open(strict=False) as text:
+            return list(self._lines(text))
+
+    def _skip_label_rows(self, lines: list[str]) -> None:
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        filled = ((reader.line_num, cells) for cells in reader if "".join(cells).strip(_BLANKS))
+        # A broken line is reported when the rows are read, with its place.
+        with suppress(csv.Error):
+            top = list(islice(filled, MOST_LABEL_ROWS + 1))
+            self.label_rows = count_label_rows([cells for _, cells in top])
+        if self.label_rows:
+            self.lines_before_data += top[self.label_rows - 1][0]
 
     def _relation(self, path: Path, *, header: bool) -> Relation:
         columns = ", ".join(f"c{i}: 'VARCHAR'" for i in range(len(self.header)))
@@ -127,7 +152,7 @@ class TextTable(Table):
                 f"{self.name}, line {line} is not valid {self.encoding.removesuffix('-sig')} "
                 "text. The file is damaged, or needs another --encoding (encoding=)."
             )
-        self.errors = _WESTERN
+        self.errors = WESTERN
         warnings.warn(
             f"{self.name} is not UTF-8, so it is read as Windows-1252. Numbers are not affected. "
             "If names come out garbled, pass --encoding (encoding=), such as cp949 or cp1251.",
@@ -140,7 +165,7 @@ class TextTable(Table):
             if len(line) > MAX_LINE:
                 raise InputError(
                     f"{self.name}, line {number} is longer than the limit of {MAX_LINE:,} "
-                    "characters. Ingest needs one row for each stock and date."
+                    f"characters. {_IF_WIDE}"
                 )
             yield line
 
@@ -239,7 +264,7 @@ def _has_open_quote(lines: bytes) -> bool:
     return bool((np.searchsorted(quotes, ends) % 2).any())
 
 
-def _encoding(file: File, given: str | None) -> tuple[str, bool]:
+def guess_encoding(file: File, given: str | None) -> tuple[str, bool]:
     """The encoding to try first, and whether the file or the user declared it."""
     head = file.head(4096)
     for mark, encoding in _MARKS.items():
@@ -253,7 +278,8 @@ def _encoding(file: File, given: str | None) -> tuple[str, bool]:
         if head[high::2].count(0) > len(head) / 4 and head[low::2].count(0) < len(head) / 20:
             return encoding, True
     raise InputError(
-        f"{file.name} is not a kind of file that tcx reads: text, Parquet, xlsx, Stata or SAS."
+        f"{file.name} is not a kind of file that tcx reads: text, Parquet, Feather, xlsx, Stata "
+        "or SAS."
     )
 
 

@@ -26,6 +26,10 @@ def typed() -> pd.DataFrame:
     return numbers.assign(date=pd.to_datetime(rows()["date"]))
 
 
+def zoned(zone: str) -> pd.DataFrame:
+    return typed().assign(date=typed()["date"].dt.tz_localize(zone))
+
+
 def zipped(members: dict[str, str]) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -49,6 +53,7 @@ SAVED = {
     "marks for missing": TEXT.replace(",,,", ",-,.,"),
     "gzip": gzip.compress(TEXT.encode()),
     "bzip2": bz2.compress(TEXT.encode("utf-16")),
+    "bzip2 at its fastest": bz2.compress(TEXT.encode(), 1),
     "zip of two": zipped(
         {
             "a/2.csv": "\n".join([HEADER, *LINES[:99]]),
@@ -85,6 +90,9 @@ def write_sas(path):
 WRITERS = {
     "typed.parquet": lambda path: typed().to_parquet(path),
     "text.parquet": lambda path: rows().to_parquet(path),
+    "zoned.parquet": lambda path: zoned("Asia/Tokyo").to_parquet(path),
+    "typed.feather": lambda path: typed().to_feather(path, chunksize=100),
+    "zoned.feather": lambda path: zoned("America/New_York").to_feather(path, compression="zstd"),
     "sheets.xlsx": write_sheets,
     "old.dta": lambda path: typed().to_stata(path, convert_dates={"date": "td"}),
     "new.dta": lambda path: typed().to_stata(path, version=118),
@@ -94,7 +102,8 @@ WRITERS = {
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_binary_formats_whole_packed_and_cut_off(desk, example, name, monkeypatch):
-    monkeypatch.setattr("tcx.files.formats._FRAME_CELLS", 1500)  # Read in several pieces.
+    for module in ("formats", "columnar"):
+        monkeypatch.setattr(f"tcx.files.{module}.FRAME_CELLS", 1500)  # Read in several pieces.
     WRITERS[name](desk.folder / name)
     content = (desk.folder / name).read_bytes()
     market = desk.ingest(desk.file(gzip.compress(content), "packed"))
