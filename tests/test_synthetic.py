@@ -84,3 +84,21 @@ def test_stocks_list_pay_issue_buy_back_merge_and_fail():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(tcx.TcxError, match=message):
         tcx.synthetic_market(**options)
+
+
+def test_liquidity_adds_variables_and_changes_no_other(tmp_path):
+    plain, liquid = tcx.synthetic_market(**SHORT), tcx.synthetic_market(**SHORT, liquidity=True)
+    xr.testing.assert_identical(liquid[["cap", "ret", "retx"]], plain[["cap", "ret", "retx"]])
+    stored = tcx.synthetic_market(**SHORT, liquidity=True, store=tmp_path / "m.zarr")
+    xr.testing.assert_equal(stored.compute(), liquid)
+
+    alive = liquid.cap > 0
+    for name in ("half_spread", "traded_value", "price", "open", "high", "low", "close"):
+        assert ((liquid[name] > 0) == alive).all()
+    for price in (liquid.open, liquid["close"]):
+        assert (((liquid.low <= price) & (price <= liquid.high)) == alive).all()
+    change = liquid["close"] / liquid["close"].shift(date=1) - 1
+    np.testing.assert_allclose(change, liquid.retx.where(alive), atol=1e-12)
+    by_size = liquid.isel(date=500).dropna("stock", subset=["cap"]).sortby("cap").half_spread
+    assert (by_size.diff("stock") <= 0).all() and by_size[0] > 2 * by_size[-1]
+    assert 0.002 < liquid.traded_value.sum() / liquid.cap.sum() < 0.008

@@ -74,6 +74,11 @@ def _market_factor(dates: np.ndarray, unrest: np.ndarray, rng: np.random.Generat
     return MARKET_GROWTH / YEAR + MARKET_VOLATILITY * daily
 
 
+def own_volatility(rank: np.ndarray) -> np.ndarray:
+    """Of the part of a stock's return that the market does not explain. Ranks count from 1."""
+    return 0.215 + 0.035 * np.log1p(rank / 25)
+
+
 def _seats(stocks: int, dates: int) -> int:
     """How many are alive at a time. A broader market has more small, short-lived stocks."""
     exit_rate = 0.0755 * np.sqrt(np.clip(stocks, 1400, 26_000) / 26_000)
@@ -92,7 +97,7 @@ class Exchange:
         rank = np.arange(1, seats + 1)
         self._smallness = rank / (seats + 1)
         self._curve = np.log(LARGEST_CAP * 5 / (rank + 4) * (1 - self._smallness) ** 0.8)
-        self._volatility = 0.215 + 0.035 * np.log1p(rank / 25)
+        self._volatility = own_volatility(rank)
         self._issuance = 0.005 * np.log(np.minimum(rank, 100) / 15) + 0.03 * self._smallness
         self._exit_odds = (rank + 40) / (rank + 40).sum()
 

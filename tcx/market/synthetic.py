@@ -11,6 +11,8 @@ import xarray as xr
 from pandas.tseries import holiday
 
 from tcx.errors import ConfigError
+from tcx.market.liquidity import PANELS as LIQUID_PANELS
+from tcx.market.liquidity import Tape
 from tcx.market.model import PANELS, Economy, Exchange
 from tcx.market.schema import DIMS, VARIABLES
 from tcx.market.spans import parse_period
@@ -42,6 +44,7 @@ def synthetic_market(
     start: str | Date | np.datetime64 = "1962-01-02",
     end: str | Date | np.datetime64 = "2016-12-30",
     seed: int = 0,
+    liquidity: bool = False,
     store: PathLike | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
@@ -54,6 +57,8 @@ def synthetic_market(
         are alive on any date, and 26,000 gives the size of CRSP.
     start, end : a year, a month (2007-01) or a day (2007-01-31). Both ends are included.
     seed : the same arguments give the same market, in memory and in a store.
+    liquidity : add `price`, `open`, `high`, `low`, `close` and `traded_value`, and give each stock
+        its own `half_spread`, which widens as size falls. The other variables stay as they are.
     store : a path or URL to stream the market to. It comes back lazy.
 
     >>> dict(synthetic_market(stocks=30, start="2000", end="2001").sizes)
@@ -63,12 +68,15 @@ def synthetic_market(
     _check_whole("seed", seed, 0, 2**63 - 1)
     dates = _market_dates(start, end)
     shape = (len(dates), int(stocks))
-    if store is None and (size := 8 * len(PANELS) * shape[0] * shape[1]) > MOST_BYTES_IN_MEMORY:
+    descriptions = {name: VARIABLES[name].description for name in PANELS}
+    descriptions |= LIQUID_PANELS if liquidity else {}
+    names = list(descriptions)
+    if store is None and (size := 8 * len(names) * shape[0] * shape[1]) > MOST_BYTES_IN_MEMORY:
         raise ConfigError(
             f"{stocks:,} stocks over {len(dates):,} dates would take {format_bytes(size)} of "
             'memory. Stream them to disk with store="market.zarr".'
         )
-    economy_rng, exchange_rng = np.random.default_rng(int(seed)).spawn(2)
+    economy_rng, exchange_rng, tape_rng = np.random.default_rng(int(seed)).spawn(3)
     economy = Economy.draw(dates, economy_rng)
     skeleton = xr.Dataset(
         {
@@ -78,36 +86,42 @@ def synthetic_market(
         {"date": dates.astype("datetime64[ns]"), "stock": FIRST_LABEL + np.arange(shape[1])},
         {"source": f"synthetic market (seed {seed})", "synthetic": 1},
     )
-    blocks = _blocks(Exchange(shape[1], economy, exchange_rng), shape, progress)
+    skeleton = skeleton.set_coords("rf").drop_vars(names, errors="ignore")
+    tape = Tape(shape[1], economy, tape_rng) if liquidity else None
+    blocks = _blocks(Exchange(shape[1], economy, exchange_rng), tape, shape, progress)
 
     if store is not None:
         with market_writer(store, overwrite=overwrite) as writer:
-            writer.start(skeleton, PANELS)
+            writer.start(skeleton, names)
             for rows, block in blocks:
-                for name, values in zip(PANELS, block, strict=True):
+                for name, values in zip(names, block, strict=True):
                     writer.write(name, values, date=rows.start)
-        return open_market(store)
+        return open_market(store).set_coords("rf")
 
-    panels = {name: np.empty(shape) for name in PANELS}
+    panels = {name: np.empty(shape) for name in names}
     for rows, block in blocks:
         for panel, values in zip(panels.values(), block, strict=True):
             panel[rows] = values
     market = skeleton.assign(
-        {name: (DIMS, panels[name], {"long_name": VARIABLES[name].description}) for name in PANELS}
+        {name: (DIMS, panels[name], {"long_name": descriptions[name]}) for name in names}
     )
-    return market[[*PANELS, *skeleton.data_vars]]
+    return market[[*names, *skeleton.data_vars]]
 
 
 def _blocks(
-    exchange: Exchange, shape: tuple[int, int], progress: bool | None
+    exchange: Exchange, tape: Tape | None, shape: tuple[int, int], progress: bool | None
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """The panels, one row of the store's chunks at a time."""
     dates, stocks = shape
+    panels = len(PANELS) + (len(LIQUID_PANELS) if tape else 0)
     with progress_bar("Synthetic market", total=dates, unit="dates", progress=progress) as bar:
         for first in range(0, dates, CHUNKS[0]):
             rows = slice(first, min(first + CHUNKS[0], dates))
-            block = np.full((len(PANELS), rows.stop - first, stocks), np.nan)
-            exchange.fill(block, first)
+            block = np.full((panels, rows.stop - first, stocks), np.nan)
+            exchange.fill(block[: len(PANELS)], first)
+            if tape:
+                cap, _, retx = block[: len(PANELS)]
+                tape.fill(block[len(PANELS) :], cap, retx, first)
             yield rows, block
             bar.update(rows.stop - first)
 
@@ -123,8 +137,9 @@ def _check_whole(name: str, value: Any, lowest: int, highest: int) -> None:
 def _market_dates(start: Any, end: Any) -> np.ndarray:
     """Weekdays, less nine holidays a year."""
     first = _period("start", start).astype("datetime64[D]")
-    stop = (_period("end", end) + 1).astype("datetime64[D]")
-    days = np.arange(first, stop)
+    last = _period("end", end)
+    stop = (last + np.timedelta64(1, np.datetime_data(last.dtype))).astype("datetime64[D]")
+    days = np.arange(first, stop, np.timedelta64(1, "D"))
     if days.size:
         closed = np.concatenate([rule.dates(first, stop).values for rule in _HOLIDAYS])
         days = days[np.is_busday(days, holidays=closed.astype("datetime64[D]"))]
