@@ -1,6 +1,7 @@
 """Exact backtests of systematic stock portfolios under proportional transaction costs.
 
-The names in `__all__` are the public interface. Every submodule but `tcx.plot` is private.
+The names in `__all__` are the public interface. Every submodule but `tcx.derive` and `tcx.plot` is
+private.
 """
 
 import importlib
@@ -10,7 +11,7 @@ from tcx.errors import TcxError, TcxWarning
 from tcx.version import __version__
 
 if TYPE_CHECKING:
-    from tcx import plot
+    from tcx import derive, plot
     from tcx.analysis.attribution import attribution
     from tcx.analysis.break_even import break_even
     from tcx.analysis.significance import significance
@@ -64,6 +65,7 @@ __all__ = [
     "backtest",
     "break_even",
     "cube",
+    "derive",
     "export",
     "fetch",
     "grid",
@@ -82,8 +84,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return importlib.import_module("tcx.plot")
+    if name in ("derive", "plot"):
+        return importlib.import_module(f"tcx.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'tcx' has no attribute {name!r}")
     return getattr(importlib.import_module(f"tcx.{_HOMES[name]}"), name)
