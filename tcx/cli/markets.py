@@ -25,6 +25,11 @@ def _add_synth(commands: Commands) -> None:
     parser.add_argument("--start", metavar="DATE", help="the first date (default: in 1962)")
     parser.add_argument("--end", metavar="DATE", help="the last date (default: in 2016)")
     parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same market")
+    parser.add_argument(
+        "--liquidity",
+        action="store_true",
+        help="add prices, traded value and a spread for each stock",
+    )
     parser.set_defaults(run=_synth)
 
 

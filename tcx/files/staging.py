@@ -47,6 +47,15 @@ class Binding:
     table: Table
     positions: Mapping[str, int]
 
+    @classmethod
+    def by_name(cls, table: Table, names: Mapping[str, str]) -> "Binding":
+        positions = {}
+        for role, name in names.items():
+            if (at := table.find(name)) is None:
+                raise InputError(f"{table.name} has no column {name!r}. It has: {table.listing()}.")
+            positions[role] = at
+        return cls(table, positions)
+
 
 class Staged:
     """The rows of several tables, end to end. Roles not in `numbers` are kept as text."""
@@ -88,7 +97,8 @@ class Staged:
         at = bisect_right(self._starts, row) - 1
         table, positions = self.bindings[at].table, self.bindings[at].positions
         place = table.place(int(row) - self._starts[at])
-        return f"{place}, column {table.header[positions[role]]}" if role in positions else place
+        heading = table.header[positions[role]] if role in positions else ""
+        return f"{place}, column {heading}" if heading else place
 
     def heading(self, role: str) -> str:
         """The name of the column that plays `role`."""
@@ -178,7 +188,7 @@ class Staged:
         used = sorted(set(binding.positions.values()))
         binding.table.feed(self.db, used, self.bench.scratch, partial(self._insert, binding))
         self._show_progress(1)
-        if self.count - self._starts[-1] == EXCEL_ROWS - 1:
+        if self.count - self._starts[-1] == EXCEL_ROWS - 1 and len(used) > 1:
             warnings.warn(
                 f"{binding.table.name} has exactly the {EXCEL_ROWS:,} rows that Excel can hold, "
                 "so Excel has probably cut it off.",
