@@ -8,13 +8,14 @@ import xarray as xr
 from tcx.analysis.bootstrap import step_down
 from tcx.errors import ConfigError
 from tcx.results import statistics
-from tcx.results.schema import Quantity, require
-from tcx.results.summaries import STATISTICS, over_dates, without_dates, years_of
+from tcx.results.reducing import over_dates, without_dates
+from tcx.results.schema import Quantity, require, with_origin
+from tcx.results.statistics import NO_SPREAD
+from tcx.results.summaries import STATISTICS
+from tcx.results.timelines import Timeline
 
 FEWEST_YEARS = 5
 FEWEST_RESAMPLES, MOST_RESAMPLES = 99, 1_000_000
-# Yearly excess returns that vary by less than this are rounding.
-NO_SPREAD = 1e-12
 
 
 def significance(
@@ -33,7 +34,7 @@ def significance(
         raise ConfigError(f"level must be above 0 and below 1, not {level}.")
     if not isinstance(resamples, Real) or not FEWEST_RESAMPLES <= resamples <= MOST_RESAMPLES:
         raise ConfigError(f"resamples must be from {FEWEST_RESAMPLES} to {MOST_RESAMPLES:,}.")
-    years = years_of(results)
+    years = Timeline.of(results).years
     yearly = over_dates(
         lambda own, index: years.returns(own) - years.returns(index),
         [results.variables["wealth"], results.variables["index_wealth"]],
@@ -60,6 +61,5 @@ def significance(
         "p_value": (single, Quantity("two-sided p-value")),
         "p_adjusted": (adjusted, Quantity(f"p-value adjusted for {len(samples)} configurations")),
     }
-    return without_dates(results).assign(
-        {name: (dims, values.reshape(shape), q.attrs) for name, (values, q) in found.items()}
-    )
+    variables = {name: (dims, x.reshape(shape), q.attrs) for name, (x, q) in found.items()}
+    return with_origin(without_dates(results).assign(variables))

@@ -9,13 +9,24 @@ import numpy as np
 import xarray as xr
 
 from tcx.configs.config import Config
-from tcx.engine.calendars import finest_frequency
 from tcx.errors import ConfigError, ResultsError, unknown_name
+from tcx.market.periods import finest_frequency
+from tcx.market.schema import yields_of
 from tcx.storage.locations import stamp
 
 DIMS = ("config", "date")
-# Wealth starts at 1000 in whatever currency the market has.
-CURRENCY = "currency units"
+# Amounts are on the scale on which wealth starts at 1000. CF's units know no currency.
+CURRENCY = "1"
+_CURRENCY_OF_FORMAT_1 = "currency units"
+DATE_ATTRS = {"long_name": "date"}
+# Where data came from, which every variable repeats so that it still says so alone.
+ORIGIN = ("source", "synthetic")
+# The attribute of `date` that marks returns by period, and gives their frequency.
+RETURNS = "returns"
+# Coordinates along date of results with a monthly or yearly record.
+PERIOD_START, PERIOD_END, QUOTES = "period_start", "period_end", "rf_quotes"
+# What the names of their coordinates along config begin with, which keep statistics of every date.
+KEPT = "run_"
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,13 @@ DAILY = {
     "cap_index": Quantity("capitalisation index", CURRENCY),
     "relative_cost": Quantity("cost / the baseline's holdings before the trade"),
     "effective_alpha": Quantity("alpha in force"),
+}
+# Amounts that add up over dates.
+FLOWS = ("cost", "dividends", "turnover")
+GROSS = "gross_wealth"
+SERIES = {
+    **DAILY,
+    GROSS: Quantity("wealth compounded from the daily returns before costs", CURRENCY),
 }
 FOR_SMOOTHING = ("relative_cost", "effective_alpha")
 BY_STOCK = {
@@ -75,17 +93,42 @@ def assemble(
     # Nanoseconds are what every reader decodes dates to.
     days = market.variables["date"].values.astype("datetime64[ns]")
     dates = xr.indexes.PandasIndex(days, "date")
-    variables = {name: xr.Variable(DIMS, x, DAILY[name].attrs) for name, x in daily.items()}
+    rf, attrs = yields_of(market), provenance(market.attrs)
+    origin = {name: attrs[name] for name in ORIGIN}
+    variables = {n: xr.Variable(DIMS, x, DAILY[n].attrs | origin) for n, x in daily.items()}
     variables |= {**configs.variables, **dates.create_variables()}  # type: ignore[dict-item]
-    variables["date"].attrs["long_name"] = "date"
-    if "rf" in market.variables:
+    variables["date"].attrs = DATE_ATTRS
+    if rf is not None:
         # As a coordinate, it is not scaled, masked or dropped along with the results.
-        variables["rf"] = xr.Variable("date", market.variables["rf"].values.astype(float), RF.attrs)
+        variables["rf"] = xr.Variable("date", rf, RF.attrs)
     # Nothing needs aligning, and Dataset's constructor would take a tenth of a short sweep.
     everything = xr.Coordinates(variables, {**configs.xindexes, "date": dates}).to_dataset()
     results = everything.reset_coords(list(daily))
-    results.attrs = {**provenance(market.attrs), "frequency": finest_frequency(days)}
+    results.attrs = {**attrs, "frequency": finest_frequency(days), "has_rf": int(rf is not None)}
     return results
+
+
+def with_origin(dataset: xr.Dataset) -> xr.Dataset:
+    """Repeat the Dataset's source and synthetic mark on each of its variables."""
+    origin = {name: dataset.attrs[name] for name in ORIGIN if name in dataset.attrs}
+    marked = dataset.copy()
+    for name in marked.data_vars:
+        marked.variables[name].attrs = cf_attrs(marked.variables[name].attrs) | origin
+    return marked
+
+
+def cf_attrs(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A variable's attributes, with units that CF accepts."""
+    is_old = attrs.get("units") == _CURRENCY_OF_FORMAT_1
+    return {**attrs, "units": CURRENCY} if is_old else dict(attrs)
+
+
+def kept_in(results: xr.Dataset) -> list[str]:
+    return [str(name) for name in results.coords if str(name).startswith(KEPT)]
+
+
+def are_returns(dataset: xr.Dataset) -> bool:
+    return "date" in dataset.variables and RETURNS in dataset.variables["date"].attrs
 
 
 def provenance(market_attrs: Mapping[Any, Any]) -> dict[str, Any]:

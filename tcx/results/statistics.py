@@ -1,8 +1,13 @@
-"""The summary statistics, in NumPy. Dates are on the last axis."""
+"""The summary statistics, on NumPy arrays. Dates are on the last axis."""
 
 from dataclasses import dataclass
 
 import numpy as np
+
+from tcx.market.periods import DAY, closing_days
+
+DAYS_PER_YEAR = 365.25
+_YEAR = np.timedelta64(1, "Y")
 
 
 @dataclass(frozen=True)
@@ -14,21 +19,31 @@ class Years:
     closing: np.ndarray
     # The whole span, in years of 365.25 days.
     span: float
+    # 1 where the first row only gives the opening close, and its flows lie before the span.
+    since: int = 0
+    # How many yields each row's rf is the mean of, if not one.
+    quotes: np.ndarray | None = None
+    # What the Sharpe ratio subtracts when it is given no rf.
+    hurdle: float = 0.0
 
     @classmethod
     def of(cls, dates: np.ndarray) -> "Years":
-        days = dates.astype("datetime64[D]")
-        years = days.astype("datetime64[Y]")
-        closing = np.flatnonzero(np.append(years[1:] != years[:-1], True))
-        first = np.append(0, closing[:-1] + 1)
+        """From a market's dates."""
+        return cls.closing_on(closing_days(dates))
+
+    @classmethod
+    def closing_on(cls, days: np.ndarray) -> "Years":
+        """From the day on which each row ends."""
+        calendar = np.arange(days[0].astype("M8[Y]"), days[-1].astype("M8[Y]") + 2 * _YEAR, _YEAR)
+        edges = np.searchsorted(days, calendar.astype(days.dtype))
+        first, closing = edges[:-1], edges[1:] - 1
         opening = np.maximum(first - 1, 0)
-        counts = np.ones(len(closing), dtype=bool)
-        counts[0] &= days[0] - years[0] < np.timedelta64(7, "D")
-        counts[-1] &= (years[-1] + 1) - days[-1] <= np.timedelta64(8, "D")
-        counts &= closing > opening
+        counts = closing > opening
+        counts[0] &= days[0] - calendar[0] < 7 * DAY
+        counts[-1] &= calendar[-1] - days[-1] <= 8 * DAY
         # After a year that is missing altogether, the return would span two.
-        counts &= years[closing] - years[opening] <= np.timedelta64(1, "Y")
-        span = float((days[-1] - days[0]) / np.timedelta64(1, "D")) / 365.25
+        counts[1:] &= (closing >= first)[:-1]
+        span = float((days[-1] - days[0]) / DAY) / DAYS_PER_YEAR
         return cls(first[counts], opening[counts], closing[counts], span)
 
     def __len__(self) -> int:
@@ -36,15 +51,30 @@ class Years:
 
     def returns(self, wealth: np.ndarray) -> np.ndarray:
         """Simple yearly returns. A year that opens with nothing has no return."""
-        return ratio(wealth[..., self.closing], wealth[..., self.opening]) - 1
+        # `take` gives C order, in which a row sums to the same bits whatever the other rows.
+        return ratio(wealth.take(self.closing, -1), wealth.take(self.opening, -1)) - 1
 
     def mean_yield(self, rf: np.ndarray) -> np.ndarray:
         """The mean of each year's mean yield. NaN if a year has no quote at all."""
-        means = np.empty((*rf.shape[:-1], len(self)))
-        for year, (first, last) in enumerate(zip(self.first, self.closing, strict=True)):
-            quotes = rf[..., first : last + 1]
-            means[..., year] = ratio(np.nansum(quotes, axis=-1), (~np.isnan(quotes)).sum(axis=-1))
-        return mean(means)
+        return mean(mean_yields(rf, self.quotes, self.first, self.closing)[0])
+
+
+def sums(values: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """The sum from each `first` to its `last`, both included."""
+    if not len(first):
+        return np.zeros((*values.shape[:-1], 0))
+    edges = np.column_stack([first, last + 1]).ravel()
+    edges = edges[:-1] if edges[-1] == values.shape[-1] else edges
+    return np.add.reduceat(values, edges, axis=-1)[..., ::2]
+
+
+def mean_yields(
+    rf: np.ndarray, quotes: np.ndarray | None, first: np.ndarray, last: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the yields quoted from each `first` to its `last`, and their number."""
+    weights = np.where(np.isnan(rf), 0, 1 if quotes is None else quotes)
+    counts = sums(weights, first, last)
+    return ratio(sums(np.nan_to_num(rf) * weights, first, last), counts), counts
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
@@ -60,6 +90,24 @@ def std(values: np.ndarray) -> np.ndarray:
     if values.shape[-1] < 2:
         return np.full(values.shape[:-1], np.nan)
     return values.std(axis=-1, ddof=1)
+
+
+def rows_of(*arrays: np.ndarray) -> tuple[tuple[int, ...], list[np.ndarray]]:
+    """The shape that arrays share but for their dates, and each as rows that a kernel takes."""
+    arrays = np.broadcast_arrays(*arrays)
+    *shape, dates = arrays[0].shape
+    count = int(np.prod(shape))
+    return tuple(shape), [
+        np.array(x, float, copy=None, order="C").reshape(count, dates) for x in arrays
+    ]
+
+
+def _by_row(kernel: str, *arrays: np.ndarray) -> np.ndarray:
+    # Loading Numba would double the time that `tcx show` takes to print a kept summary.
+    from tcx.kernels import records
+
+    shape, rows = rows_of(*arrays)
+    return np.fromiter(map(getattr(records, kernel), *rows), float).reshape(shape)
 
 
 def yearly_return(years: Years, wealth: np.ndarray) -> np.ndarray:
@@ -78,9 +126,23 @@ def excess_return(years: Years, wealth: np.ndarray, index_wealth: np.ndarray) ->
     return yearly_return(years, wealth) - yearly_return(years, index_wealth)
 
 
+def tracking_error(years: Years, wealth: np.ndarray, index_wealth: np.ndarray) -> np.ndarray:
+    return std(years.returns(wealth) - years.returns(index_wealth))
+
+
+# Yearly excess returns that vary by less than this are rounding.
+NO_SPREAD = 1e-12
+
+
+def information_ratio(years: Years, wealth: np.ndarray, index_wealth: np.ndarray) -> np.ndarray:
+    spread = tracking_error(years, wealth, index_wealth)
+    return excess_return(years, wealth, index_wealth) / np.where(spread > NO_SPREAD, spread, np.nan)
+
+
 def sharpe(years: Years, wealth: np.ndarray, rf: np.ndarray | None = None) -> np.ndarray:
-    hurdle = 0.0 if rf is None else years.mean_yield(rf)
-    return ratio(yearly_return(years, wealth) - hurdle, yearly_std(years, wealth))
+    hurdle = years.hurdle if rf is None else years.mean_yield(rf)
+    yearly = years.returns(wealth)
+    return ratio(mean(yearly) - hurdle, std(yearly))
 
 
 def final_wealth(years: Years, wealth: np.ndarray) -> np.ndarray:
@@ -88,7 +150,7 @@ def final_wealth(years: Years, wealth: np.ndarray) -> np.ndarray:
 
 
 def total_cost(years: Years, cost: np.ndarray) -> np.ndarray:
-    return cost.sum(axis=-1)
+    return cost[..., years.since :].sum(axis=-1)
 
 
 def cagr(years: Years, wealth: np.ndarray) -> np.ndarray:
@@ -96,18 +158,17 @@ def cagr(years: Years, wealth: np.ndarray) -> np.ndarray:
         return np.expm1(ratio(np.log(ratio(wealth[..., -1], wealth[..., 0])), years.span))
 
 
-def max_drawdown(years: Years, wealth: np.ndarray) -> np.ndarray:
-    return 1 - ratio(wealth, np.maximum.accumulate(wealth, axis=-1)).min(axis=-1)
-
-
 def yearly_turnover(years: Years, turnover: np.ndarray) -> np.ndarray:
-    return ratio(turnover.sum(axis=-1), years.span)
+    return ratio(turnover[..., years.since :].sum(axis=-1), years.span)
+
+
+def max_drawdown(years: Years, wealth: np.ndarray) -> np.ndarray:
+    return _by_row("max_drawdown", wealth)
+
+
+def dividend_yield(years: Years, dividends: np.ndarray, wealth: np.ndarray) -> np.ndarray:
+    return ratio(_by_row("dividend_rates", dividends, wealth), years.span)
 
 
 def quadratic_variation(years: Years, relative_cost: np.ndarray) -> np.ndarray:
-    result = np.full(relative_cost.shape[:-1], np.nan)
-    for at in np.ndindex(result.shape):
-        traded = relative_cost[at][~np.isnan(relative_cost[at])]
-        if traded.size:
-            result[at] = (np.diff(traded) ** 2).sum()
-    return result
+    return _by_row("quadratic_variation", relative_cost[..., years.since :])

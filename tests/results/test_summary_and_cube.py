@@ -14,6 +14,7 @@ def long_run():
     market = closed_market(dates=1200)
     rf = np.linspace(0.01, 0.06, 1200)
     rf[::7] = np.nan
+    market["ret"] += 0.0001
     axes = {"strategy": "diversity", "d": 5, "tc": 0.01, "trade": "weekly", "p": 0.3}
     return tcx.backtest(market.assign(rf=("date", rf)), **axes)
 
@@ -26,6 +27,7 @@ def test_statistics_against_pandas(long_run):
         return (closes / closes.shift(fill_value=1000) - 1).loc[:2024]
 
     returns, span = yearly(table.wealth), (table.index[-1] - table.index[0]).days / 365.25
+    excess = returns - yearly(table.index_wealth)
     hurdle = table.rf.groupby(table.index.year).mean().loc[:2024].mean()
     expected = {
         "yearly_return": returns.mean(),
@@ -39,6 +41,9 @@ def test_statistics_against_pandas(long_run):
         "max_drawdown": (1 - table.wealth / table.wealth.cummax()).max(),
         "yearly_turnover": table.turnover.sum() / span,
         "qv": (table.relative_cost.dropna().diff() ** 2).sum(),
+        "tracking_error": excess.std(),
+        "information_ratio": excess.mean() / excess.std(),
+        "dividend_yield": (table.dividends / table.wealth.shift()).sum() / span,
     }
     found = {name: value.item() for name, value in tcx.summary(long_run).items()}
     assert found == pytest.approx(expected, rel=1e-12, abs=0)
