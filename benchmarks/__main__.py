@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-SUITES = ("peers", "engine", "stores", "cluster", "fetch", "ingest", "significance")
+SUITES = ("peers", "engine", "stores", "cluster", "damage", "fetch", "ingest", "significance")
 
 
 def main() -> None:

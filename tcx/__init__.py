@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tcx.ingestion.stored_yields import add_yields
     from tcx.market.store import open_market
     from tcx.market.synthetic import synthetic_market
+    from tcx.quality.checking import check
     from tcx.reports.pages import report
     from tcx.results.cubes import cube
     from tcx.results.exports import export
@@ -39,6 +40,7 @@ _HOMES = {
     "attribution": "analysis.attribution",
     "backtest": "sweeps.backtests",
     "break_even": "analysis.break_even",
+    "check": "quality.checking",
     "cube": "results.cubes",
     "export": "results.exports",
     "fetch": "wrds.fetching",
@@ -64,6 +66,7 @@ __all__ = [
     "attribution",
     "backtest",
     "break_even",
+    "check",
     "cube",
     "derive",
     "export",
