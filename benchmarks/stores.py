@@ -11,7 +11,7 @@ from benchmarks.workloads import stored_market
 
 STUDY = """
 import sys, tcx
-from tcx.reports.plans import Plan
+from tcx.studies.plans import Plan
 market = tcx.open_market(sys.argv[1])
 print(tcx.sweep(market, Plan.of(market).grids()).sizes["config"])
 """

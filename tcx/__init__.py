@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from tcx.engine.solver import solve_c
     from tcx.ingestion.pipeline import ingest
     from tcx.ingestion.stored_yields import add_yields
-    from tcx.market.store import open_market
+    from tcx.market.store import open_market, save_market
     from tcx.market.synthetic import synthetic_market
     from tcx.quality.checking import check
     from tcx.reports.pages import report
@@ -46,9 +46,10 @@ _HOMES = {
     "fetch": "wrds.fetching",
     "grid": "configs.grids",
     "ingest": "ingestion.pipeline",
-    "open_market": "market.store",
+    "open_market": "market.opening",
     "open_results": "results.opening",
     "report": "reports.pages",
+    "save_market": "market.store",
     "significance": "analysis.significance",
     "solve_c": "engine.solver",
     "study": "studies.runs",
@@ -77,6 +78,7 @@ __all__ = [
     "open_results",
     "plot",
     "report",
+    "save_market",
     "significance",
     "solve_c",
     "study",

@@ -40,21 +40,25 @@ def progress_bar(description: str, *, total: float | None, unit: str, progress: 
     )
 
 
-@contextmanager
-def dask_progress(description: str, *, progress: bool | None) -> Iterator[Callback]:
+class DaskProgress(Callback):
     """A callback for Dask's local schedulers that shows the share of tasks done."""
+
+    def __init__(self, bar: Any) -> None:
+        super().__init__(posttask=self.after_task)
+        self._bar, self._shown = bar, 0
+
+    def after_task(self, key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+        done = len(state["finished"])
+        left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
+        percent = 100 * done // (done + left)
+        self._bar.update(percent - self._shown)
+        self._shown = percent
+
+
+@contextmanager
+def dask_progress(description: str, *, progress: bool | None) -> Iterator[DaskProgress]:
     with progress_bar(description, total=100, unit="%", progress=progress) as bar:
-        shown = 0
-
-        def advance(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-            nonlocal shown
-            done = len(state["finished"])
-            left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
-            percent = 100 * done // (done + left)
-            bar.update(percent - shown)
-            shown = percent
-
-        yield Callback(posttask=advance)
+        yield DaskProgress(bar)
 
 
 def notify(message: str, *, progress: bool | None) -> None:

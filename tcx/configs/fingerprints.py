@@ -2,6 +2,10 @@
 
 Two things are hashed: the functions' code with all that it refers to, and their output on a fixed
 probe. Either alone would miss some changes. File names, line numbers and comments do not count.
+
+Bytecode differs between versions of Python, so a fingerprint has two hashes. The exact one decides
+under the Python that made it. Under another the portable one does, for which a function's code is
+its numbers in order, and the names, texts and operators that it uses.
 """
 
 import hashlib
@@ -19,6 +23,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tcx.configs.outlines import outline
 from tcx.configs.strategies import Strategy
 
 PROBE_SIZES = (3, 20, 100, 500)
@@ -26,12 +31,26 @@ _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "pureli
 
 
 def fingerprint(strategy: Strategy) -> str:
-    before = dict(_references(strategy._functions))
-    outputs = [_probe(function) for function in strategy._functions]
-    after = dict(_references(strategy._functions))
-    # What a call changes is the function's state, such as a cache, and not its definition.
-    definition = sorted(item for item in before.items() if after.get(item[0]) == item[1])
-    return _digest(repr((strategy._variable, definition, outputs)).encode())
+    """The exact hash, the version of Python, and the portable hash."""
+    functions = strategy._functions
+    before = [dict(_references(functions, portable)) for portable in (False, True)]
+    outputs = [_probe(function) for function in functions]
+    after = [dict(_references(functions, portable)) for portable in (False, True)]
+    table = getattr(strategy, "_table", None)
+    hashes = []
+    for first, second in zip(before, after, strict=True):
+        # What a call changes is the function's state, such as a cache, and not its definition.
+        definition = sorted(item for item in first.items() if second.get(item[0]) == item[1])
+        essence = (strategy._variable, definition, outputs, *([table.digest] if table else []))
+        hashes.append(_digest(repr(essence).encode()))
+    return f"{hashes[0]} {sys.implementation.cache_tag} {hashes[1]}"
+
+
+def is_same(recorded: str, current: str) -> bool:
+    """Format 1 recorded only the exact hash."""
+    exact, *rest = recorded.split()
+    current_exact, python, portable = current.split()
+    return exact == current_exact or (bool(rest) and rest[0] != python and rest[-1] == portable)
 
 
 def _digest(content: bytes) -> str:
@@ -53,27 +72,35 @@ def _probe(function: Any) -> list[str]:
     return outputs
 
 
-def _references(functions: tuple[Any, ...]) -> Iterator[tuple[str, str]]:
+def _references(functions: tuple[Any, ...], portable: bool) -> Iterator[tuple[str, str]]:
     """A (path, digest) for each piece of code and each value that the functions can reach."""
     pending = [(str(position), function) for position, function in enumerate(functions)]
     seen: dict[int, Any] = {}
     while pending:
         path, value = pending.pop()
         nested: list[Any] = []
-        yield path, _digest(_describe(value, nested, ()).encode())
+        yield path, _digest(_describe(value, nested, (), portable).encode())
         for position, holder in enumerate(nested):
             if id(holder) not in seen:
                 seen[id(holder)] = holder
-                pending += [(f"{path}/{position}/{name}", part) for name, part in _parts(holder)]
+                parts = _parts(holder)
+                if portable and isinstance(holder, type):
+                    # Each Python gives classes and dataclasses other special methods.
+                    parts = [(n, v) for n, v in parts if n == "__call__" or not n.endswith("__")]
+                pending += [(f"{path}/{position}/{name}", part) for name, part in parts]
 
 
-def _describe(value: Any, nested: list[Any], parents: tuple[int, ...]) -> str:
+def _describe(
+    value: Any, nested: list[Any], parents: tuple[int, ...], portable: bool = False
+) -> str:
     """Text for data. Objects that have parts of their own are added to `nested`."""
     if id(value) in parents:
         return "cycle"
-    inner = partial(_describe, nested=nested, parents=(*parents, id(value)))
+    inner = partial(_describe, nested=nested, parents=(*parents, id(value)), portable=portable)
     if isinstance(value, CodeType):
-        return inner((value.co_code, value.co_consts, value.co_names))
+        return (
+            outline(value) if portable else inner((value.co_code, value.co_consts, value.co_names))
+        )
     if isinstance(value, pd.Series | pd.DataFrame):
         return inner((value.to_numpy(), *(axis.to_numpy() for axis in value.axes)))
     if isinstance(value, xr.DataArray | pd.Index):

@@ -1,210 +1,233 @@
 """A results store under a sweep: which rows it has, which it gains, and what it refuses."""
 
-import json
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from zarr.storage import MemoryStore
 
+from tcx.configs.axes import AXES
 from tcx.configs.config import Config
-from tcx.configs.fingerprints import fingerprint
+from tcx.configs.fingerprints import fingerprint, is_same
 from tcx.configs.grids import coordinates
 from tcx.configs.index import DIM, config_coordinates
 from tcx.configs.strategies import BUILT_IN
-from tcx.errors import StoreError, TcxWarning
-from tcx.results.progress import CONFIGS_PER_CHUNK, SweepState, finished_rows, open_stored
-from tcx.results.schema import DAILY, DIMS, assemble
-from tcx.results.writing import ChunkWriter
-from tcx.storage import checked, leases
-from tcx.storage.locations import (
-    PARTIAL,
-    ROOT,
-    Location,
-    check_format,
-    check_replaceable,
-    stamp,
-)
-from tcx.version import __version__
+from tcx.errors import StoreError
+from tcx.results.frames import Layout
+from tcx.results.keeping import Keeper
+from tcx.results.neighbours import rebuilt
+from tcx.results.pending import correction
+from tcx.results.progress import Progress, SweepState
+from tcx.results.records import Recording
+from tcx.results.recovery import START_AFRESH, Labels, take_up
+from tcx.results.schema import DAILY
+from tcx.results.writing import ChunkWriter, committing
+from tcx.storage import leases, ownership
+from tcx.storage.locations import DamageError, Location, check_format, check_replaceable
+from tcx.storage.manifests import Entry, Manifest
 
-LABELS_PER_CHUNK = 4096
-START_AFRESH = "Use another store, or pass --overwrite (overwrite=True) to start afresh."
+# A block of daily results is some tens of megabytes. Coarse ones are tiny, so large sweeps take
+# more of them at a time, while small ones still get enough blocks to share out.
+DAILY_ROWS = 32
+COARSE_ROWS = (64, 1024)
+FEWEST_BLOCKS = 16
 
 
 class ResultsStore:
-    """A store under lease: `admit` the configurations, write the missing rows, then `close`."""
+    """A store under lease: `plan`, `check_data`, `admit`, write in `filling`, then `close`.
+
+    Nothing but repairs is written before `admit`, so a refusal leaves the store as it was.
+    """
 
     def __init__(
         self,
         lease: leases.Lease,
+        market: xr.Dataset,
         configs: Mapping[str, Config],
-        variables: Sequence[str] | None,
+        request: Recording,
+        *,
+        default_variables: bool,
         overwrite: bool,
     ) -> None:
-        self._lease, self._location, self._configs = lease, lease.location, configs
-        self._identity = checked.new_identity()
-        earlier = SweepState.at(self._location)
-        self.has_earlier_results = earlier is not None
-        self._stored: xr.Dataset | None = None
-        self._finished = np.zeros(0, dtype=bool)
-        self._state = SweepState(default_variables=variables is None)
-        self.variables = tuple(variables or DAILY)
-        if earlier and earlier.fingerprints and not overwrite:
-            self._take_up_earlier_work(earlier)
-        rules = {c.strategy: c.rule for c in configs.values() if c.strategy not in BUILT_IN}
-        strategies = {name: fingerprint(rule) for name, rule in rules.items()}
-        if changed := _changed(self._state.strategies, strategies):
+        self._location, self._market, self._configs = lease.location, market, configs
+        self._earlier = earlier = None if overwrite else take_up(lease.location, configs)
+        self.has_earlier_results = bool(earlier) or (overwrite and not lease.location.is_vacant())
+        if earlier is None:
+            names = list(DAILY) if default_variables else request.variables
+            self.recording = Recording.of(market, request.record, names)
+            state = SweepState(default_variables=default_variables)
+            self._keeper = Keeper(lease, state, _layout(self.recording, len(configs)))
+        else:
+            kept = [name for name in earlier.layout.series if name in DAILY]
+            self._check_request(request, earlier.contents.root["attributes"], kept)
+            self.recording = Recording.of(market, request.record, kept)
+            self._keeper = Keeper(lease, earlier.state, earlier.layout, earlier.progress)
+            self._keeper.identity = earlier.contents.guard.identity or self._keeper.identity
+            if earlier.contents.manifest:
+                self._keeper.frame = earlier.contents.manifest.notes["frame"]
+        self.layout = self._keeper.layout
+        self.writer = ChunkWriter(lease, self.layout, self.recording)
+        self._check_strategies()
+
+    def _check_request(
+        self, request: Recording, attributes: Mapping[str, Any], kept: Sequence[str]
+    ) -> None:
+        if (record := attributes.get("record", "daily")) != request.record:
             raise StoreError(
-                f"{self._location} holds results of another strategy named {changed[0]!r}: its "
-                f"function, or a value that it uses, has changed. Rename it. Or: {START_AFRESH}"
+                f"{self._location} keeps {record} records, not {request.record} ones. Pass "
+                f'--record {record} (record="{record}"). Or: {START_AFRESH}'
             )
-        self._state.strategies |= strategies
-        self._state.scores |= {name: r._variable for name, r in rules.items() if r._variable}
-
-    def _take_up_earlier_work(self, state: SweepState) -> None:
-        """Only finished rows bind a sweep, so one that failed at once can be mended and rerun."""
-        stored = open_stored(self._location)
-        variables = tuple(name for name in DAILY if name in stored)
-        if stored[variables[0]].encoding["chunks"] != (CONFIGS_PER_CHUNK, stored.sizes["date"]):
-            raise StoreError(f"{self._location} was rewritten with other chunks. {START_AFRESH}")
-        finished = finished_rows(self._location, stored, state)
-        if not finished.any():
-            return
-        if (version := stored.attrs["tcx_version"]) != __version__:
-            warnings.warn(
-                f"{self._location} holds results from tcx {version}, and this is {__version__}.",
-                TcxWarning,
-                stacklevel=2,
-            )
-        state.keep_only(stored.isel({DIM: finished}))
-        self._identity = {checked.IDENTITY: stored.attrs[checked.IDENTITY]}
-        self._state, self._stored, self._finished = state, stored, finished
-        self.variables = variables
-
-    def lacking(self) -> list[Config]:
-        """The configurations asked for that are not finished."""
-        done = set() if self._stored is None else set(self._stored[DIM].values[self._finished])
-        return [config for label, config in self._configs.items() if label not in done]
-
-    def check_variables(self, wanted: Sequence[str]) -> None:
-        if absent := [name for name in wanted if name not in self.variables]:
+        if absent := [name for name in request.variables if name not in kept]:
             raise StoreError(
-                f"{self._location} keeps {', '.join(self.variables)}, but not {', '.join(absent)}. "
+                f"{self._location} keeps {', '.join(kept)}, but not {', '.join(absent)}. "
                 f"Ask for the same variables. Or: {START_AFRESH}"
             )
 
+    def _check_strategies(self) -> None:
+        state = self._keeper.state
+        self._rules = {rule.name: rule for rule in {c.rule for c in self._configs.values()}}
+        for name, rule in self._rules.items():
+            if name in BUILT_IN:
+                continue
+            current = fingerprint(rule)
+            if not is_same(state.strategies.get(name, current), current):
+                raise StoreError(
+                    f"{self._location} holds results of another strategy named {name!r}: its "
+                    f"function, or a value that it uses, has changed. Rename it. Or: {START_AFRESH}"
+                )
+            state.strategies[name] = current
+            state.scores |= {name: rule._variable} if rule._variable else {}
+
+    def plan(self, progress: bool | None) -> dict[int, Config]:
+        """Give each configuration a row in `rows`. Returns those to compute, by row.
+
+        A damaged block is computed again as a whole, as far as its configurations are known.
+        """
+        labels = self._earlier.labels if self._earlier else {DIM: np.array([])}
+        done, size = self._keeper.progress, self.layout.rows_per_block
+        row_of = {label: row for row, label in enumerate(labels[DIM].tolist())}
+        self._new = {label: each for label, each in self._configs.items() if label not in row_of}
+        row_of.update(zip(self._new, range(len(row_of), len(row_of) + len(self._new)), strict=True))
+        self.rows = np.fromiter(map(row_of.__getitem__, self._configs), np.int64)
+        done.extend(len(self._new))
+
+        blocks = np.unique(self.rows // size).tolist()
+        self.damaged = done.damaged_blocks(self._location, self.layout, blocks, progress)
+        lost = np.flatnonzero(done.finished)
+        lost = lost[np.isin(lost // size, self.damaged)]
+        done.finished[lost], done.given_up[self.rows] = False, False
+        asked = zip(
+            self.rows.tolist(), self._configs.values(), done.finished[self.rows], strict=True
+        )
+        todo = {row: config for row, config, is_finished in asked if not is_finished}
+        return todo | rebuilt(labels, np.setdiff1d(lost, self.rows), self._rules, self._market)
+
     def check_data(self, fingerprints: Mapping[str, str]) -> None:
-        state = self._state
-        if changed := _changed(state.fingerprints, fingerprints):
+        state, earlier = self._keeper.state, self._earlier
+        if changed := [n for n, v in fingerprints.items() if state.fingerprints.get(n, v) != v]:
             raise StoreError(
                 f"{self._location} was computed from other data: the market's fingerprint differs "
                 f"in {', '.join(changed)}. {START_AFRESH}"
             )
         state.fingerprints |= fingerprints
+        if earlier and earlier.layout.columns not in ((), tuple(self.recording.columns)):
+            raise StoreError(f"{self._location} keeps other statistics. {START_AFRESH}")
+        if earlier and earlier.contents.root["attributes"].get("tcx_format") == 1:
+            calendars = (earlier.labels[n][earlier.begun] for n in ("trade", "renew", "anchor"))
+            for trade, renew, anchor in sorted(set(zip(*calendars, strict=True))):
+                if reason := correction(self._market["date"].values, trade, renew, anchor):
+                    raise StoreError(
+                        f"{self._location} holds results of tcx 0.1.0 for trade={trade}, "
+                        f"renew={renew}, whose days have been corrected since: "
+                        f"{reason.rstrip('.')}. It still opens, but a store never mixes rules. "
+                        f"{START_AFRESH}"
+                    )
 
-    def admit(self, market: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-        """Give each configuration a row. Returns the rows, and those that `lacking` will fill."""
-        state, stored, finished = self._state, self._stored, self._finished
-        if stored is None:
-            self._clear()
-        else:
-            self._location.delete(k for k in self._own_files() if k.endswith(PARTIAL))
+    def admit(self, has_work: bool) -> None:
+        """Write the plan to the store. One of format 1 that needs no change keeps its format."""
+        keeper, earlier = self._keeper, self._earlier
+        if earlier is None:
+            keeper.clear()
+        elif earlier.contents.manifest:
+            announced = (key for entry in earlier.contents.journal for key in entry.checksums)
+            for key in announced:
+                with suppress(FileNotFoundError):
+                    self._location.sync([key])
+        needs_frame = has_work and not keeper.frame
+        if earlier is None or self._new or needs_frame or earlier.is_frame_broken:
+            parts = [earlier.labels] if earlier else []
+            if self._new:
+                parts.append(
+                    {str(n): v.values for n, v in coordinates(self._new).variables.items()}
+                )
+            keeper.set_frame(self.recording.frame(self._market, config_coordinates(_joined(parts))))
+        if keeper.frame:
+            keeper.settle()
 
-        labels: list[str] = [] if stored is None else stored[DIM].values.tolist()
-        row_of = {label: row for row, label in enumerate(labels)}
-        new = {label: config for label, config in self._configs.items() if label not in row_of}
-        row_of |= {label: row for row, label in enumerate(new, start=len(finished))}
-        rows = np.array([row_of[label] for label in self._configs])
-        earlier = len(finished)
-        finished = np.append(finished, np.zeros(len(new), dtype=bool))
-        missing = ~finished[rows]
+    @contextmanager
+    def filling(self) -> Iterator[Callable[[np.ndarray, np.ndarray | Entry], None]]:
+        """A function that takes a block's rows with their values, or with a worker's receipt."""
+        with committing(self._keeper.commit) as enter:
 
-        if missing.any():
-            chunks, counts = np.unique(rows[missing] // CONFIGS_PER_CHUNK, return_counts=True)
-            ragged = {*state.ragged, *chunks[counts < CONFIGS_PER_CHUNK].tolist()}
-            ragged |= {earlier // CONFIGS_PER_CHUNK} if earlier % CONFIGS_PER_CHUNK else set()
-            state.complete, state.ragged = False, sorted(ragged)
-            added = coordinates(new)
-            parts = [added] if stored is None else [stored.coords, added]
-            columns = {n: np.concatenate([part[n].values for part in parts]) for n in added}
-            self._describe(assemble(market, config_coordinates(columns), {}))
-        self.writer = ChunkWriter(self._lease, self._identity[checked.IDENTITY], self.variables)
-        return rows, rows[missing]
+            def accept(rows: np.ndarray, outcome: np.ndarray | Entry) -> None:
+                is_written = isinstance(outcome, Entry)
+                enter(outcome if is_written else self.writer.write(rows, outcome, self.progress))  # type: ignore[arg-type]
 
-    def close(self) -> None:
-        """Mark the store as complete, unless an earlier, wider sweep is still unfinished."""
-        self._lease.check()
-        location, state = self._location, self._state
-        if not state.complete and finished_rows(location, open_stored(location), state).all():
-            state.complete, state.ragged = True, []
-            root = location.root_metadata() or {}
-            root["attributes"] |= state.attrs()
-            location.write(ROOT, json.dumps(root).encode())
+            yield accept
 
-    def _own_files(self) -> list[str]:
-        files = self._location.files_under()
-        return [key for key in files if key != ROOT and not key.startswith(f"{leases.FOLDER}/")]
+    @property
+    def progress(self) -> Progress:
+        return self._keeper.progress
 
-    def _clear(self) -> None:
-        # First disown the old chunks, so that a kill cannot leave them to pass as new results.
-        attributes = {**stamp("results"), **SweepState().attrs()}
-        root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-        self._lease.check()
-        self._location.write(ROOT, json.dumps(root).encode())
-        self._location.delete(self._own_files())
-
-    def _describe(self, frame: xr.Dataset) -> None:
-        """Write labels and metadata. Labels are only appended, and the root commits them all."""
-        files: dict = {}
-        draft = MemoryStore(files)
-        checked.write_skeleton(
-            frame.assign_attrs({**self._state.attrs(), **self._identity}),
-            draft,
-            chunks={DIM: CONFIGS_PER_CHUNK},
-            label_chunks={DIM: LABELS_PER_CHUNK},
-            empty={name: DAILY[name].attrs for name in self.variables},
-            dims=DIMS,
-        )
-        checked.consolidate(draft)
-        self._lease.check()
-        for key in sorted(files, key=lambda key: key == ROOT):
-            self._location.write(key, files[key].to_bytes())
+    def close(self, failure: str = "") -> None:
+        """After a `failure`, the rows still missing from this sweep are given up."""
+        progress = self.progress
+        missing = self.rows[~progress.finished[self.rows]]
+        if missing.size and not failure:
+            raise DamageError(f"{self._location} was damaged during the sweep. Run it again.")
+        progress.given_up[missing], progress.failure = True, failure
+        if self._keeper.frame:
+            self._keeper.settle()
 
 
-def _changed(recorded: Mapping[str, str], current: Mapping[str, str]) -> list[str]:
-    return [name for name, value in current.items() if recorded.get(name, value) != value]
+def _layout(recording: Recording, count: int) -> Layout:
+    rows = DAILY_ROWS
+    if recording.record != "daily":
+        rows = int(np.clip(2 ** (count // FEWEST_BLOCKS).bit_length() // 2, *COARSE_ROWS))
+    return Layout(tuple(recording.series), recording.size, tuple(recording.columns), rows)
+
+
+def _joined(parts: Sequence[Labels]) -> Labels:
+    """An axis that only some parts have takes, in the others, the value that its absence means."""
+
+    def column(part: Labels, name: str) -> np.ndarray:
+        if name in part:
+            return part[name]
+        dtype = next(each[name].dtype for each in parts if name in each)
+        return np.full(len(part[DIM]), AXES[name].absent, dtype)
+
+    names = [name for name in (DIM, *AXES) if any(name in part for part in parts)]
+    return {name: np.concatenate([column(part, name) for part in parts]) for name in names}
 
 
 @contextmanager
-def results_store(
-    location: Location,
-    configs: Mapping[str, Config],
-    variables: Sequence[str] | None,
-    overwrite: bool,
-) -> Iterator[ResultsStore]:
-    if SweepState.at(location) or location.attributes().get("tcx_kind") == "market":
-        check_format(location.attributes(), "results", location)
-    elif not location.is_vacant() and not _was_only_begun(location):
-        check_replaceable(location, ours=False, overwrite=overwrite, what="a results store")
+def leased_for_results(location: Location) -> Iterator[leases.Lease]:
+    """Only what is vacant, or a store that a sweep began, is written to."""
+    kind = ownership.kind_at(location)
+    attributes = {}
+    with suppress(DamageError):
+        attributes = location.attributes()
+    check_format({**attributes, "tcx_kind": kind or "results"}, "results", location)
+    # Results that xarray saved have the stamp, but no state of a sweep.
+    is_ours = kind and (not attributes or "tcx_sweep" in attributes or Manifest.at(location))
+    if not is_ours and not location.is_vacant():
+        check_replaceable(location, ours=False, overwrite=False, what="a results store")
     try:
         with leases.leased(location) as lease:
-            yield ResultsStore(lease, configs, variables, overwrite)
+            yield lease
     except OSError as error:
         raise StoreError(
             f"The sweep into {location} stopped: {error}. Finished configurations are kept, and "
             "the same command resumes."
         ) from error
-
-
-def _was_only_begun(location: Location) -> bool:
-    """Whether all that is here was left by a sweep killed before it wrote the root."""
-    filesystem = location.filesystem
-    if not filesystem.isdir(location.path()):
-        return False
-    names = [path.rpartition("/")[2] for path in filesystem.ls(location.path(), detail=False)]
-    return all(
-        name == leases.FOLDER or (name.startswith(ROOT) and name.endswith(PARTIAL))
-        for name in names
-    )

@@ -1,42 +1,52 @@
 """Local files and folders that appear whole or not at all."""
 
 import os
-import shutil
-import socket
-import tempfile
+import re
+import time
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import psutil
-
 from tcx.errors import StoreError
+from tcx.storage import disk
+from tcx.storage.processes import has_ended, host_id, machine_id
 
-
-def is_running(pid: int) -> bool:
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+# A workspace whose process may be on another machine counts as abandoned after this long.
+ABANDONED_SECONDS = 24 * 3600
+_OWNER = re.compile(r"(?P<host>.+?)(\.(?P<machine>\w{8}))?-(?P<pid>\d+)-\w+")
 
 
 @contextmanager
 def workspace(target: Path) -> Iterator[Path]:
     """A hidden folder beside `target`, removed on exit or, after a kill, by the next write."""
-    prefix = f".{target.name}.tcx-{socket.gethostname()}-"
+    prefix = f".{target.name[:40]}.tcx-"
+    owner = f"{host_id()}.{machine_id()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    folder = target.parent / f"{prefix}{owner}"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        for earlier in target.parent.iterdir():
-            pid = earlier.name.removeprefix(prefix).partition("-")[0]
-            if earlier.name.startswith(prefix) and pid.isdigit() and not is_running(int(pid)):
-                shutil.rmtree(earlier, ignore_errors=True)
-        folder = Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=target.parent))
+        for name in disk.entries(target.parent):
+            if name.startswith(prefix):
+                _remove_if_abandoned(target.parent / name, name.removeprefix(prefix))
+        # Not `mkdtemp`: on Windows, what is made inside would stay readable by its owner alone.
+        folder.mkdir(parents=True)
         try:
             yield folder
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):
+                disk.delete_tree(folder)
     except OSError as error:
         raise StoreError(f"Could not write {target}: {error}. Nothing was replaced.") from error
+
+
+def _remove_if_abandoned(folder: Path, owner_text: str) -> None:
+    if not (owner := _OWNER.fullmatch(owner_text)):
+        return
+    with suppress(OSError):
+        times = (path.stat().st_mtime for path in (folder, *folder.rglob("*")))
+        if has_ended(owner["host"], owner["machine"], int(owner["pid"])) or (
+            time.time() - max(times) > ABANDONED_SECONDS
+        ):
+            disk.delete_tree(folder)
 
 
 @contextmanager
@@ -45,31 +55,67 @@ def atomic_file(target: Path) -> Iterator[Path]:
     with workspace(target) as folder:
         draft = folder / target.name
         yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        draft.replace(target)
+        disk.sync(draft, barrier=True)
+        _commit(draft, target)
 
 
 def swap_in(folder: Path, target: Path) -> None:
-    """Move `folder`, which lies in a workspace, to `target`, replacing any folder there."""
-    if not target.exists():
-        folder.rename(target)
+    """Move `folder` to `target`, replacing any folder there. An error means that it did not.
+
+    No portable call exchanges two folders, so both pass through `swap_folder`. Only between the two
+    renames are both in it, and then `finish_interrupted_swap` completes the exchange.
+    """
+    new, old = _swapping(target)
+    disk.delete_tree(old)
+    disk.delete_tree(new)
+    if not disk.exists(target):
+        _commit(folder, target)
         return
-    # No portable call exchanges two folders. A kill between the renames is undone on next use.
-    aside = _aside(target)
-    shutil.rmtree(aside, ignore_errors=True)
-    target.rename(aside)
+    disk.move(folder, new)
     try:
-        folder.rename(target)
-    finally:
-        restore_interrupted_swap(target)
-    aside.rename(folder)
+        disk.move(target, old)
+        _commit(new, target)
+    except BaseException:
+        _undo(new, old, target)
+        raise
+    with suppress(OSError):
+        disk.delete_tree(old)
 
 
-def restore_interrupted_swap(target: Path) -> None:
-    if target.name and not target.exists() and _aside(target).exists():
-        _aside(target).rename(target)
+def _commit(draft: Path, target: Path) -> None:
+    try:
+        disk.move(draft, target)
+    except OSError:
+        # A network disk can fail after renaming, and a reader may have finished the swap.
+        if disk.exists(draft) or not disk.exists(target):
+            raise
+    with suppress(OSError):
+        disk.sync(target.parent, barrier=True)
 
 
-def _aside(target: Path) -> Path:
-    return target.with_name(f".{target.name}.tcx-replaced")
+def _undo(new: Path, old: Path, target: Path) -> None:
+    try:
+        if not disk.exists(target):
+            disk.move(old, target)
+    except OSError as error:
+        raise StoreError(
+            f"Could not move the new {target} into place: {error}. It is whole, in {new}, and "
+            "moves when tcx next uses that name."
+        ) from error
+    with suppress(OSError):
+        disk.delete_tree(new)
+
+
+def finish_interrupted_swap(target: Path) -> None:
+    if target.name and not os.path.lexists(target):
+        new, old = _swapping(target)
+        if os.path.lexists(new) and os.path.lexists(old):
+            _commit(new, target)
+
+
+def swap_folder(target: Path) -> Path:
+    return target.with_name(f".{target.name}.tcx-swap")
+
+
+def _swapping(target: Path) -> tuple[Path, Path]:
+    return swap_folder(target) / "new", swap_folder(target) / "old"

@@ -10,47 +10,38 @@ from dataclasses import dataclass
 import dask.array
 import numpy as np
 import xarray as xr
-from numcodecs import blosc
 from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
 
-from tcx.storage.checked import CHECKSUM_BYTES, Guard
-from tcx.storage.locations import ROOT, Location
+from tcx.storage.encodings import decode
+from tcx.storage.guards import Guard
+from tcx.storage.locations import DamageError
 
 
 @dataclass(frozen=True)
 class _Decoder:
-    location: Location
     guard: Guard
     name: str
     shape: tuple[int, ...]
     chunk_shape: tuple[int, ...]
 
     def __call__(self, block_id: tuple[int, ...]) -> np.ndarray:
-        key = "/".join([self.name, "c", *map(str, block_id)])
-        stored = self.location.read(key)
-        self.guard.verify(key, stored, self.location.read(ROOT))
-        assert stored is not None
-        chunk = np.empty(self.chunk_shape, "<f8")
-        payload = memoryview(stored)[:-CHECKSUM_BYTES]
-        # A whole chunk of another array has a good checksum too. Blosc's header has the size.
-        if int.from_bytes(payload[4:8], "little") != chunk.nbytes:
-            raise self.guard.damage(key)
-        blosc.decompress(payload, chunk)
+        guard, key = self.guard, "/".join([self.name, "c", *map(str, block_id)])
+        chunk = decode(guard.read(key) or b"", self.chunk_shape)
+        if chunk is None:
+            raise DamageError(f"{guard.location} has a damaged chunk, {key}. {guard.advice}")
         edges = zip(self.shape, block_id, self.chunk_shape, strict=True)
         return chunk[tuple(slice(size - at * step) for size, at, step in edges)]
 
 
-def read_directly(
-    dataset: xr.Dataset, location: Location, guard: Guard, *, prefix: str
-) -> xr.Dataset:
+def read_directly(dataset: xr.Dataset, guard: Guard, *, prefix: str) -> xr.Dataset:
     """`dataset` with such Dask arrays for the panels that are encoded as tcx does it."""
     replaced = {}
-    for name in guard.arrays:
+    for name in guard.arrays & dataset.variables.keys():
         variable = dataset.variables[name]
         if variable.ndim > 1 and _is_plain(variable.encoding):
             chunk_shape = variable.encoding["chunks"]
             data = dask.array.map_blocks(
-                _Decoder(location, guard, name, variable.shape, chunk_shape),
+                _Decoder(guard.for_array(name), name, variable.shape, chunk_shape),
                 chunks=dask.array.core.normalize_chunks(chunk_shape, variable.shape),
                 meta=np.empty((0,) * variable.ndim),
                 name=f"{prefix}{name}-{uuid.uuid4().hex}",

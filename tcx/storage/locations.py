@@ -4,27 +4,31 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import fsspec
-from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
 
 from tcx.errors import StoreError, TcxError
 from tcx.extras import require
-from tcx.storage.atomic import restore_interrupted_swap
+from tcx.storage import disk
+from tcx.storage.atomic import finish_interrupted_swap
 from tcx.version import __version__
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-FORMATS = {"market": 1, "results": 1}
+FORMATS = {"market": 2, "results": 2}
 ROOT = "zarr.json"
-# The ending of a file that is still being written, here as in Zarr.
-PARTIAL = ".partial"
+# A file that is still being written, here as in Zarr.
+DRAFT = re.compile(r"(.*[./])?[0-9a-f]{32}\.partial")
+LEASE_FOLDER, MANIFEST_FOLDER = "_lease", "_manifest"
+
+
+class DamageError(StoreError):
+    """A file of a store is missing or has the wrong content. It is not that reading failed."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Location:
         if "://" in text:
             return cls(text.rstrip("/"), dict(fsspec.config.conf.get(text.partition("://")[0], {})))
         path = Path(text).expanduser().resolve()
-        restore_interrupted_swap(path)
+        finish_interrupted_swap(path)
         return cls(str(path))
 
     def __str__(self) -> str:
@@ -57,70 +61,150 @@ class Location:
     @property
     def filesystem(self) -> Any:
         if not self.is_url:
-            return fsspec.filesystem("file", auto_mkdir=True)
+            return fsspec.filesystem("file")
         if self.address.startswith(("s3://", "s3a://")):
             require("s3fs", extra="s3", purpose="A store on S3")
         try:
             # Other processes write here too, so a cached listing would mislead.
-            return fsspec.url_to_fs(self.address, **{**self.options, "use_listings_cache": False})[
-                0
-            ]
+            options = {**self.options, "use_listings_cache": False}
+            return fsspec.url_to_fs(self.address, **options)[0]
         except (ImportError, ValueError) as error:
             raise StoreError(f"Cannot reach {self}: {error}") from error
 
     def path(self, key: str = "") -> str:
         """The name of `key` for `filesystem`."""
-        root = self.filesystem._strip_protocol(self.address)
-        return f"{root}/{key}" if key else root
+        return f"{self.address}/{key}" if key else self.address
 
-    def read(self, key: str) -> bytes | None:
-        try:
-            return self.filesystem.cat_file(self.path(key))
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except TcxError:
-            raise
-        except Exception as error:  # Each fsspec backend has error classes of its own.
-            raise StoreError(f"Cannot read {self}: {error}") from error
+    def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
+        """A file or a part of it. None means that it is absent, never that reading failed."""
+        with self._reporting("read", key), suppress(*disk.ABSENT):
+            if self.is_url:
+                return self.filesystem.cat_file(self.path(key), start=start or None, end=stop)
+            return disk.read(Path(self.address, key), start, stop)
+        return None
 
-    def write(self, key: str, content: bytes) -> None:
-        """Set a file in one step. Object stores do that by themselves."""
+    def write(self, key: str, content: bytes, *, durable: bool = False) -> None:
+        """Set a file in one step. If `durable`, a power cut too leaves its old or new content.
+
+        Object stores do both by themselves.
+        """
         if self.is_url:
-            self.filesystem.pipe_file(self.path(key), content)
+            with self._as_os_error():
+                self.filesystem.pipe_file(self.path(key), content)
             return
-        draft = self.path(f"{key}.{uuid.uuid4().hex}{PARTIAL}")
-        self.filesystem.pipe_file(draft, content)
-        Path(draft).replace(self.path(key))
+        # All drafts lie at the top, so that finding those left by a kill takes one listing.
+        draft = Path(self.address, f"{uuid.uuid4().hex}.partial")
+        try:
+            disk.write(draft, content)
+            if durable:
+                disk.sync(draft)
+            disk.move(draft, Path(self.address, key))
+        except BaseException:
+            with suppress(OSError):
+                draft.unlink()
+            raise
+
+    def create(self, key: str, content: bytes) -> None:
+        """Write a file, or raise FileExistsError. Of several processes, one succeeds."""
+        if self.is_url:
+            with self._as_os_error():
+                self.filesystem.pipe_file(self.path(key), content, mode="create")
+        else:
+            # fsspec would first look and then write, which lets two through.
+            disk.write(Path(self.address, key), content, "xb")
+
+    def sync(self, keys: Iterable[str], *, contents: bool = True) -> None:
+        """Make files outlast a power cut: their names and, unless that is done, their contents."""
+        if self.is_url:
+            return
+        files = [Path(key) for key in keys]
+        folders = {folder for file in files for folder in file.parents} - {Path()}
+        for path in (*(files if contents else ()), *folders):
+            disk.sync(self.address / path)
+        disk.sync(Path(self.address), barrier=True)
 
     def delete(self, keys: Iterable[str]) -> None:
         for key in keys:
-            with suppress(FileNotFoundError):
-                self.filesystem.rm_file(self.path(key))
+            if self.is_url:
+                with self._as_os_error(), suppress(FileNotFoundError):
+                    self.filesystem.rm_file(self.path(key))
+            else:
+                disk.delete(Path(self.address, key))
+
+    def entries(self, key: str = "") -> dict[str, bool]:
+        """The names in a folder, and whether each is a folder."""
+        with self._reporting("list", key), suppress(*disk.ABSENT):
+            if not self.is_url:
+                return disk.entries(Path(self.address, key))
+            folder = self._bare(key)
+            return {
+                name.rpartition("/")[2]: entry["type"] == "directory"
+                for entry in self.filesystem.ls(self.path(key), detail=True)
+                if (name := entry["name"].rstrip("/")) != folder
+            }
+        return {}
 
     def files_under(self, key: str = "") -> list[str]:
         """The files below `key`, relative to it."""
-        folder = self.path(key)
-        return [name[len(folder) + 1 :] for name in self.filesystem.find(folder)]
+        if self.address.startswith(("s3://", "s3a://")):
+            # One request for the whole tree. Elsewhere, fsspec's `find` swallows errors.
+            with self._reporting("list", key):
+                start = len(self._bare(key)) + 1
+                found = (name[start:] for name in self.filesystem.find(self.path(key)))
+                return [name for name in found if name]
+        files = []
+        for name, is_folder in self.entries(key).items():
+            inner = self.files_under(f"{key}/{name}".lstrip("/")) if is_folder else [""]
+            files += [f"{name}/{each}".rstrip("/") for each in inner]
+        return files
+
+    def is_file(self) -> bool:
+        with self._reporting("read", ""), suppress(*disk.ABSENT):
+            return self.filesystem.info(self.path())["type"] != "directory"
+        return False
 
     def is_vacant(self) -> bool:
-        if self.is_url:
-            return not self.files_under()
-        path = Path(self.address)
-        return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+        """Whether nothing is here but clutter, or what a write left before it had begun."""
+        return not self.is_file() and all(
+            name == LEASE_FOLDER
+            or disk.is_clutter(name)
+            or DRAFT.fullmatch(name)
+            or (name == MANIFEST_FOLDER and not self.entries(name))
+            for name in self.entries()
+        )
 
-    def zarr_store(self, *, read_only: bool) -> Store:
-        if not self.is_url:
-            return LocalStore(self.address, read_only=read_only)
-        self.filesystem  # noqa: B018  (names the missing extra)
-        return FsspecStore.from_url(self.address, dict(self.options), read_only=read_only)
+    def _bare(self, key: str) -> str:
+        """`key` as the file system's listings name it."""
+        return fsspec.core.strip_protocol(self.path(key)).rstrip("/")
+
+    @contextmanager
+    def _reporting(self, action: str, key: str) -> Iterator[None]:
+        try:
+            yield
+        except TcxError:
+            raise
+        except Exception as error:  # Each fsspec backend has error classes of its own.
+            raise StoreError(f"Cannot {action} {f'{self}/{key}'.rstrip('/')}: {error}") from error
+
+    @contextmanager
+    def _as_os_error(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, TcxError):
+            raise
+        except Exception as error:
+            raise OSError(str(error)) from error
 
     def root_metadata(self) -> dict[str, Any] | None:
         """The root document of the Zarr (format 3) store here, if there is one."""
         raw = self.read(ROOT)
         try:
-            return None if raw is None else dict(json.loads(raw))
-        except (ValueError, TypeError) as error:
-            raise StoreError(f"{self}/{ROOT} is damaged. Copy the store again.") from error
+            root = None if raw is None else dict(json.loads(raw))
+            return root and {**root, "attributes": dict(root.get("attributes", {}))}
+        except (ValueError, TypeError, RecursionError) as error:
+            raise DamageError(
+                f"{self}/{ROOT} is damaged. `tcx check` lists all damage, and how to repair it."
+            ) from error
 
     def attributes(self) -> dict[str, Any]:
         return (self.root_metadata() or {}).get("attributes", {})

@@ -18,8 +18,8 @@ from tcx.errors import ClusterError
 from tcx.sweeps.allocator import reuse_freed_memory
 from tcx.version import __version__
 
-# Takes the rows of a block and its values.
-Sink = Callable[[np.ndarray, np.ndarray], Any]
+# Takes the rows of a block and its values, or the receipt of a worker that has stored them.
+Sink = Callable[[np.ndarray, Any], Any]
 
 
 @dataclass(frozen=True)

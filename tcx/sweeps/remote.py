@@ -17,7 +17,7 @@ from tcx.configs.config import Config
 from tcx.engine.requirements import required_variables
 from tcx.engine.scan import read_panel
 from tcx.errors import ClusterError, ConfigError, MarketError
-from tcx.market.store import LOCAL_LAYER, URL_LAYER
+from tcx.market.opening import LOCAL_LAYER, URL_LAYER
 from tcx.progress import notify
 from tcx.sweeps.clusters import wait_for_worker
 from tcx.sweeps.mapping import Block, Job, Sink, keyed_object
@@ -25,6 +25,9 @@ from tcx.sweeps.threads import Threads
 
 # At most two graphs are under way, which bounds the results that wait for the client.
 BLOCKS_PER_THREAD = 4
+# Where the workers store their blocks, nothing waits. A long queue then lets an adaptive cluster
+# see how much work there is.
+BLOCKS_STORED_AFAR = 256
 ATTEMPTS_WITHOUT_PROGRESS = 3
 REPLACEMENT_SECONDS = 120
 MOST_CELLS_IN_GRAPH = 2**17
@@ -33,8 +36,12 @@ MOST_CELLS_IN_GRAPH = 2**17
 class Cluster:
     """Reads a market, then runs jobs on it. `Threads` has the same methods."""
 
-    def __init__(self, client: distributed.Client, progress: bool | None) -> None:
+    is_local = False
+
+    def __init__(self, client: distributed.Client, progress: bool | None, demand: Any) -> None:
         self._client, self._progress = client, progress
+        # While this future lives, an adaptive cluster keeps a worker.
+        self._demand = demand
         # A future of the panel, and the way to get one again if every copy is lost.
         self._panel: distributed.Future | None = None
         self._provide: Callable[[], distributed.Future]
@@ -94,7 +101,10 @@ class Cluster:
         advance: Callable[[int], Any],
         remote_sink: Sink | None = None,
     ) -> None:
-        """As `Threads.run`. A worker first offers its block to `remote_sink`, which may decline."""
+        """As `Threads.run`, but a worker first offers its block to `remote_sink`.
+
+        If that returns a receipt, `sink` gets the receipt in place of the values.
+        """
         pending = dict(enumerate(blocks))
         failures = 0
         while pending:
@@ -115,7 +125,7 @@ class Cluster:
                         "logs; workers may lack memory. With a store, the same command resumes."
                     ) from error
                 self._panel = None
-                wait_for_worker(self._client, REPLACEMENT_SECONDS)
+                self._demand = wait_for_worker(self._client, REPLACEMENT_SECONDS, self._progress)
 
     def _drain(
         self,
@@ -130,11 +140,12 @@ class Cluster:
         waiting = deque(pending)
         running: dict[distributed.Future, int] = {}
         finished = distributed.as_completed(loop=self._client.loop)
-        size = 1
+        size, fewest = 1, 0
         try:
             while waiting or running:
                 if waiting and len(running) <= size:
                     size = BLOCKS_PER_THREAD * max(sum(self._client.nthreads().values()), 1)
+                    size = max(size, fewest)
                     wave = [waiting.popleft() for _ in range(min(size, len(waiting)))]
                     values = job.tasks([pending[number] for number in wave], panel)
                     offers = [
@@ -148,8 +159,9 @@ class Cluster:
                     continue
                 future = next(finished)
                 block = pending[running[future]]
-                if (returned := future.result()) is not None:
-                    sink(block.rows, returned)
+                returned = future.result()
+                fewest = 0 if isinstance(returned, np.ndarray) else BLOCKS_STORED_AFAR
+                sink(block.rows, returned)
                 del pending[running.pop(future)]
                 advance(len(block.rows))
         finally:
@@ -157,8 +169,8 @@ class Cluster:
                 self._client.cancel(list(running))
 
 
-def _offer(sink: Sink | None, rows: np.ndarray, values: np.ndarray) -> np.ndarray | None:
-    return None if sink and sink(rows, values) else values
+def _offer(sink: Sink | None, rows: np.ndarray, values: np.ndarray) -> Any:
+    return (sink and sink(rows, values)) or values
 
 
 def _new_key() -> tuple[str]:

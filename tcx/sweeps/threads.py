@@ -24,15 +24,16 @@ class Threads:
     """Reads a market, then runs jobs on it. `Cluster` has the same methods."""
 
     panel: Panel
+    is_local = True
 
     def __init__(self, progress: bool | None) -> None:
         self.progress = progress
 
     def compute(self, task: Any, description: str) -> Any:
         with dask_progress(description, progress=self.progress) as callback:
-            return task.compute(
-                scheduler=_scheduler(), callbacks=[*Callback.active, callback._callback]
-            )
+            # Passed along, not activated: other threads may be computing too.
+            hooks = (None, None, None, callback.after_task, None)
+            return task.compute(scheduler=_scheduler(), callbacks=[*Callback.active, hooks])
 
     def share(self, value: Any) -> Any:
         return dask.delayed(value, traverse=False)

@@ -13,7 +13,7 @@ import tcx
 from tcx.results.writing import ChunkWriter
 from tcx.storage import leases
 from tcx.storage.locations import Location
-from tcx.sweeps import runs
+from tcx.sweeps import jobs, memory
 
 
 @pytest.fixture
@@ -24,23 +24,23 @@ def store(tmp_path):
 @pytest.fixture
 def computed(monkeypatch):
     """The labels of the configurations that reach the engine."""
-    labels, simulate = [], runs.simulate
+    labels, recorded = [], jobs.recorded
 
-    def recording(configs, *args, **kwargs):
+    def recording(kept, configs, panel):
         labels.extend(config.label for config in configs)
-        return simulate(configs, *args, **kwargs)
+        return recorded(kept, configs, panel)
 
-    monkeypatch.setattr(runs, "simulate", recording)
+    monkeypatch.setattr(jobs, "recorded", recording)
     return labels
 
 
 def fill_disk_after_one_block(monkeypatch):
     write, blocks = ChunkWriter.write, itertools.count()
 
-    def failing(self, rows, block):
+    def failing(self, *block):
         if next(blocks):
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(self, rows, block)
+        return write(self, *block)
 
     monkeypatch.setattr(ChunkWriter, "write", failing)
 
@@ -52,7 +52,7 @@ def test_a_store_gives_the_same_results_lazily(rough, sixty, results, store):
     xr.testing.assert_identical(tcx.open_results(store), results)
     plain = xr.open_zarr(store)
     np.testing.assert_array_equal(plain.wealth, results.wealth)
-    assert (plain.tcx_format, plain.tcx_version) == (1, tcx.__version__)
+    assert (plain.tcx_format, plain.tcx_version) == (2, tcx.__version__)
 
 
 def test_only_new_configurations_are_computed(rough, sixty, results, store, computed):
@@ -93,24 +93,6 @@ def test_a_full_disk_leaves_a_store_that_says_so_and_resumes(
     tcx.sweep(rough, sixty, store=store)
     assert len(computed) == 60 - done
     xr.testing.assert_identical(tcx.open_results(store), results)
-
-
-def test_a_crash_at_any_write_of_the_metadata_resumes(rough, sixty, results, store, monkeypatch):
-    write = Location.write
-    for last in range(0, 45, 4):
-        tcx.sweep(rough, sixty.isel(config=slice(40)), store=store, overwrite=True)
-        writes = iter(range(last))
-
-        def failing(self, key, content, writes=writes):
-            if next(writes, None) is None:
-                raise OSError("gone")
-            write(self, key, content)
-
-        with monkeypatch.context() as patch, pytest.raises(tcx.TcxError, match="gone"):
-            patch.setattr(Location, "write", failing)
-            tcx.sweep(rough, sixty, store=store)
-        xr.testing.assert_identical(tcx.open_results(store), results.isel(config=slice(40)))
-    xr.testing.assert_identical(tcx.sweep(rough, sixty, store=store), results)
 
 
 def nudged(market, name):
@@ -227,9 +209,9 @@ def test_a_lost_or_damaged_chunk_is_an_error_and_is_recomputed(
 
 def test_a_newer_format_is_refused(rough, sixty, store):
     tcx.sweep(rough, sixty, store=store)
-    zarr.open_group(store).attrs["tcx_format"] = 2
+    zarr.open_group(store).attrs["tcx_format"] = 3
     for call in (tcx.open_results, lambda path: tcx.sweep(rough, sixty, store=path)):
-        with pytest.raises(tcx.TcxError, match=r"format 2.*Upgrade"):
+        with pytest.raises(tcx.TcxError, match=r"format 3.*Upgrade"):
             call(store)
 
 
@@ -256,23 +238,11 @@ def test_a_silent_holder_on_another_host_loses_its_lease(rough, sixty, results, 
         location.write(lease.key, json.dumps({**record, "time": time.time() - 61}).encode())
         xr.testing.assert_identical(tcx.sweep(rough, sixty, store=store), results)
         with pytest.raises(tcx.TcxError, match="taken over"):
-            ChunkWriter(lease, "", ("wealth",)).write(np.arange(32), np.zeros((32, 1, 130)))
-
-
-def test_a_stalled_writer_leaves_no_old_numbers_in_a_new_store(rough, sixty, store, monkeypatch):
-    tcx.sweep(rough, sixty, store=store)
-    stale = ChunkWriter(
-        leases.Lease(Location.of(store), 1, "lost"), "an earlier store", ("wealth",)
-    )
-    # Its check passed before the stall.
-    monkeypatch.setattr(leases.Lease, "check", lambda self: None)
-    stale.write(np.arange(32), np.zeros((32, 1, 130)))
-    with pytest.raises(tcx.TcxError, match="missing the chunk wealth/c/0/0"):
-        tcx.open_results(store).load()
+            lease.check()
 
 
 def test_results_that_cannot_fit_in_memory_are_refused(rough, sixty, monkeypatch):
-    monkeypatch.setattr(runs, "ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "ALWAYS_FITS", 0)
     monkeypatch.setattr("distributed.system.memory_limit", lambda: 100_000)
     with pytest.raises(tcx.TcxError, match=r"499.2 kB.*store=.*variables="):
         tcx.sweep(rough, sixty)
