@@ -10,7 +10,17 @@ from pathlib import Path
 
 import psutil
 
-SUITES = ("peers", "engine", "stores", "cluster", "damage", "fetch", "ingest", "significance")
+SUITES = (
+    "peers",
+    "engine",
+    "stores",
+    "cluster",
+    "damage",
+    "fetch",
+    "ingest",
+    "signals",
+    "significance",
+)
 
 
 def main() -> None:

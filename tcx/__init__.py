@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tcx.engine.solver import solve_c
     from tcx.ingestion.pipeline import ingest
     from tcx.ingestion.stored_yields import add_yields
+    from tcx.ingestion.variables import add_variables
     from tcx.market.store import open_market, save_market
     from tcx.market.synthetic import synthetic_market
     from tcx.quality.checking import check
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `tcx --help` needs no numerical stack.
 _HOMES = {
     "Strategy": "configs.strategies",
+    "add_variables": "ingestion.variables",
     "add_yields": "ingestion.stored_yields",
     "attribution": "analysis.attribution",
     "backtest": "sweeps.backtests",
@@ -63,6 +65,7 @@ __all__ = [
     "TcxError",
     "TcxWarning",
     "__version__",
+    "add_variables",
     "add_yields",
     "attribution",
     "backtest",

@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from tcx.cli import fetching, markets, reports, results, sweeps, yields
+from tcx.cli import fetching, markets, reports, results, sweeps, variables, yields
 from tcx.errors import TcxError
 from tcx.version import __version__
 
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"tcx {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (fetching, markets, yields, sweeps, results, reports):
+    for group in (fetching, markets, yields, variables, sweeps, results, reports):
         group.register(commands)
     options = parser.parse_args(arguments)
     if arguments is None:

@@ -10,7 +10,10 @@ import numpy as np
 from tcx.derive.sources import Source, Tally
 from tcx.market.store import CHUNKS
 
-_REDUCTIONS = {Source.PEERS: np.nanmean, Source.DEAREST_PEER: np.nanmax}
+_REDUCTIONS: dict[Source, Callable[..., Any]] = {
+    Source.PEERS: np.nanmean,
+    Source.DEAREST_PEER: np.nanmax,
+}
 
 
 def completed(

@@ -96,7 +96,7 @@ def synthetic_market(
             for rows, block in blocks:
                 for name, values in zip(names, block, strict=True):
                     writer.write(name, values, date=rows.start)
-        return open_market(store).set_coords("rf")
+        return open_market(store)
 
     panels = {name: np.empty(shape) for name in names}
     for rows, block in blocks:
@@ -138,7 +138,8 @@ def _market_dates(start: Any, end: Any) -> np.ndarray:
     """Weekdays, less nine holidays a year."""
     first = _period("start", start).astype("datetime64[D]")
     last = _period("end", end)
-    stop = (last + np.timedelta64(1, np.datetime_data(last.dtype))).astype("datetime64[D]")
+    one: Any = np.datetime_data(last.dtype)
+    stop = (last + np.timedelta64(1, one)).astype("datetime64[D]")
     days = np.arange(first, stop, np.timedelta64(1, "D"))
     if days.size:
         closed = np.concatenate([rule.dates(first, stop).values for rule in _HOLIDAYS])
