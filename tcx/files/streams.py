@@ -27,7 +27,7 @@ _COMPRESSORS: dict[bytes | tuple[bytes, ...], Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
-_NOT_DATA = re.compile(r"(^|/)(\.|__MACOSX/|readme)|/$", re.IGNORECASE)
+_NOT_DATA = re.compile(r"(^|/)(\.|__MACOSX/|readme|desktop\.ini$|thumbs\.db$)|/$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

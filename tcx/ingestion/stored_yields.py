@@ -14,7 +14,7 @@ from tcx.files.staging import Workbench
 from tcx.files.tables import Spelling
 from tcx.ingestion import yields
 from tcx.ingestion.report import Report
-from tcx.market.store import open_market, replace_variable
+from tcx.market.store import add_to_store, open_market
 from tcx.storage.locations import PathLike
 
 
@@ -22,12 +22,14 @@ def add_yields(
     store: PathLike,
     source: Source,
     *,
+    rf_column: str | None = None,
+    rf_unit: str | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
-    """Add one-year Treasury yields to a market store as `rf`, and open it.
+    """Add risk-free rates to a market store as `rf`, and open it.
 
     `source` and the options are those of `rf` in `ingest`. An `rf` that the store already has is
     replaced only with `overwrite`.
@@ -39,11 +41,10 @@ def add_yields(
         )
     with tempfile.TemporaryDirectory() as scratch, connect(Path(scratch)) as db:
         bench = Workbench(db, Path(scratch), Spelling(date_format, decimal, encoding))
-        quotes = yields.read_yields(bench, source, report)
+        quotes = yields.read_yields(bench, source, report, column=rf_column, unit=rf_unit)
     rates = quotes.on(market["date"].values.astype("datetime64[D]").view(np.int64), report)
     earlier = re.sub(
         rf"(?m)^{yields.LABEL} .*(\n .*)*\n?", "", market.attrs.get("ingest_report", "")
     )
     text = f"{earlier.rstrip()}\n{report.text()}".lstrip()
-    replace_variable(store, "rf", rates, attrs={"ingest_report": text})
-    return open_market(store)
+    return add_to_store(store, {"rf": rates}, overwrite=overwrite, attrs={"ingest_report": text})
