@@ -37,7 +37,8 @@ class Join:
         self._matched = self._positions >= 0
         self._strangers = [] if table.labels is None else pd.unique(table.labels[~self._matched])
         self._lines: list[str] = []
-        self._empty: list[str] = []
+        # The variables of which no value counts.
+        self.empty: list[str] = []
         if len(self._strangers) and not self._matched.any():
             raise InputError(
                 f"No stock of {table.source} is in the market. The table has "
@@ -76,13 +77,13 @@ class Join:
 
     def _note(self, name: str, count: int, detail: str) -> None:
         if not count:
-            self._empty.append(name)
+            self.empty.append(name)
         self._lines.append(f"{name}: {counted(count, 'value')} used" + f", {detail}" * bool(count))
 
     def report(self) -> str:
         """After `variable` has been called for each column. Refuses a join that gave nothing."""
         table = self._table
-        if len(self._empty) == len(self._lines):
+        if len(self.empty) == len(self._lines):
             dates = table.all_dates
             spans = (
                 f" Its dates run from {day(dates[0])} to {day(dates[-1])}, before any delay, and "
@@ -107,8 +108,8 @@ class Join:
         source = self._table.source
         if unmatched := self._unmatched():
             yield f"In {source}, {unmatched}."
-        if self._empty:
-            yield f"In {source}, no value of {', '.join(self._empty)} counts on any market date."
+        if self.empty:
+            yield f"Not added, since no value counts on any market date: {', '.join(self.empty)}."
         if self._table.dates is not None and not self._expires and len(self._table.all_dates) > 3:
             days = self._delay.after(self._table.all_dates.astype("datetime64[D]"))
             if self._closing[-1] - days[-1] > max(STALE, 2 * np.diff(days).max()):

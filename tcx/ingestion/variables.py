@@ -87,9 +87,8 @@ def add_variables(
     join = Join(market, table, wait, life, skip_empty)
     attrs = {"source": table.source, "delay": delay, "expires": expires}
     attrs = {key: str(value) for key, value in attrs.items() if value}
-    added = {
-        each: join.variable(each, values).assign_attrs(attrs) for each, values in named.items()
-    }
+    joined = {each: join.variable(each, values) for each, values in named.items()}
+    added = {n: array.assign_attrs(attrs) for n, array in joined.items() if n not in join.empty}
     report = {"add_report": join.report()}
     if isinstance(market_or_store, xr.Dataset):
         lazy = any(variable.chunks for variable in market.variables.values())

@@ -110,6 +110,13 @@ def test_what_matched_no_stock_is_reported():
     )
 
 
+def test_an_empty_column_replaces_nothing():
+    rows = table(("2019-01-02", 100, 1, NAN), names=("book", "sales"))
+    with pytest.warns(tcx.TcxWarning, match="Not added.*: sales"):
+        added = tcx.add_variables(DAILY.assign(sales=DAILY.cap), rows, overwrite=True)
+    assert (added.sales == 1).all() and added.book.count()
+
+
 def test_a_table_that_stops_years_early():
     rows = pd.DataFrame({"date": pd.date_range("2016", periods=5, freq="QE"), "stock": 100, "x": 1})
     with pytest.warns(tcx.TcxWarning, match="count from 2017-03-31 to the market's end"):
