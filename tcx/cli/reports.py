@@ -5,6 +5,8 @@ from pathlib import Path
 
 import tcx
 from tcx.cli.options import Commands, add_cluster, add_output
+from tcx.cli.results import _add_results as add_results
+from tcx.cli.results import _selected as selected
 
 
 def register(commands: Commands) -> None:
@@ -26,11 +28,12 @@ def register(commands: Commands) -> None:
 
     report = commands.add_parser(
         "report",
-        help="write an HTML page on any results",
-        description="Write one self-contained page with the findings, charts and summary.",
+        help="write a page to explore any results in a browser",
+        description="Write one offline page with the findings, filters, a sortable table, charts "
+        "and a CSV download.",
         epilog="example: tcx report results.zarr -o results.html",
     )
-    report.add_argument("results", metavar="RESULTS", help="a Zarr store or netCDF file")
+    add_results(report)
     add_output(report, "FILE.html", "the page to write")
     report.set_defaults(run=_report)
 
@@ -51,5 +54,5 @@ def _study(options: argparse.Namespace) -> None:
 
 
 def _report(options: argparse.Namespace) -> None:
-    tcx.report(tcx.open_results(options.results), options.output, overwrite=options.overwrite)
+    tcx.report(selected(options), options.output, overwrite=options.overwrite)
     print(f"Report: {options.output}")

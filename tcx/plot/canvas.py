@@ -1,5 +1,6 @@
 """What all charts share: the figure, text that stays text, axes and the legend."""
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -23,7 +24,7 @@ SYNTHETIC = "Synthetic data"
 
 LEGEND_POINTS = 9
 # In inches, at that size.
-_CHARACTER, _HANDLE, _ROW, _BELOW_LABELS = 0.066, 0.55, 0.19, 0.48
+_CHARACTER, _HANDLE, _ROW, _BELOW_TICKS = 0.066, 0.55, 0.19, 0.4
 # Marks the figures that tcx made, which alone may be resized.
 _OURS = "tcx"
 
@@ -68,10 +69,26 @@ def _inches(ax: Axes) -> float:
     return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 1.25
 
 
+def _wrapped(text: str, width: int) -> str:
+    r"""In lines that end at a comma, where they can.
+
+    >>> _wrapped("traded daily, alpha 0.6", 20)
+    'traded daily,\nalpha 0.6'
+    """
+    lines: list[str] = []
+    for part in re.split(r"(?<=,) ", text):
+        if lines and len(lines[-1]) + len(part) < width:
+            lines[-1] += f" {part}"
+        else:
+            lines += textwrap.wrap(part, width)
+    return "\n".join(lines)
+
+
 def finish(ax: Axes, title: str, attrs: Mapping[Any, Any], *, grid: bool = True) -> Axes:
     """Add the title and, where the data is synthetic, a mark that says so."""
-    wrapped = textwrap.fill(literal(title), max(int(_inches(ax) / 0.088), 20))
-    ax.set_title(wrapped, fontsize=10, usetex=False)
+    ax.set_title(
+        _wrapped(literal(title), max(int(_inches(ax) / 0.088), 20)), fontsize=10, usetex=False
+    )
     if attrs.get("synthetic"):
         ax.annotate(
             SYNTHETIC,
@@ -97,10 +114,10 @@ def legend_columns(ax: Axes, labels: Sequence[str]) -> int:
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, columns: int | None = None) -> None:
     """Below the chart, where it cannot hide data."""
     most = max(int((_inches(ax) - _HANDLE) / _CHARACTER), 20)
-    labels = [textwrap.fill(literal(label), most) for _, label in entries]
+    labels = [_wrapped(literal(label), most) for _, label in entries]
     rows = -(-len(labels) // (columns or legend_columns(ax, labels)))
     columns = -(-len(labels) // rows)
-    drop = ScaledTranslation(0, -_BELOW_LABELS, ax.figure.dpi_scale_trans)
+    drop = ScaledTranslation(0, -_below_labels(ax), ax.figure.dpi_scale_trans)
     box = ax.legend(
         [handle for handle, _ in entries],
         labels,
@@ -122,8 +139,20 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, columns: int | No
         ax.figure.set_figheight(ax.figure.get_figheight() + _ROW * lines)
 
 
-def date_axis(ax: Axes) -> None:
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=9)
+def inches_below(ax: Axes) -> float:
+    """What the labels and any legend take."""
+    box = ax.get_legend()
+    if box is None:
+        return _below_labels(ax)
+    return _below_labels(ax) + box.get_window_extent().height / ax.figure.dpi
+
+
+def _below_labels(ax: Axes) -> float:
+    return _BELOW_TICKS + _ROW * len(ax.get_xlabel().splitlines())
+
+
+def date_axis(ax: Axes, *, most_ticks: int = 9) -> None:
+    locator = mdates.AutoDateLocator(minticks=2, maxticks=most_ticks)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     ax.margins(x=0.01)

@@ -1,5 +1,7 @@
 """Charts of a summary statistic against the axes."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,13 +15,15 @@ from tcx.errors import ResultsError, unknown_name
 from tcx.plot import canvas
 from tcx.plot.histories import evenly
 from tcx.plot.lines import Key
-from tcx.plot.names import along_config, axes_of, names_of, shared, varying
+from tcx.plot.names import along_config, axes_of, names_of, ordered, shared, varying
+from tcx.plot.words import explained, sentence_case
 from tcx.results.cubes import cube
 from tcx.results.summaries import STATISTICS, as_summary
 
 MOST_TICKS = 11
-LONGEST_LABEL = 42
+LONGEST_LABEL = 48
 MOST_PRINTED_ROWS, MOST_PRINTED_COLUMNS = 14, 9
+_OTHER_FORMATS = {"break_even": ".3%", "ci_low": ".2%", "ci_high": ".2%"}
 
 
 def statistic(results: xr.Dataset, name: str, axis: str, *, ax: Axes | None = None) -> Axes:
@@ -73,7 +77,7 @@ def heatmap(results: xr.Dataset, name: str, x: str, y: str, *, ax: Axes | None =
     bar = ax.figure.colorbar(mesh, ax=ax)
     bar.set_label(_describe(summary[name], bar.ax.yaxis), usetex=False)
     if values.shape[0] <= MOST_PRINTED_ROWS and values.shape[1] <= MOST_PRINTED_COLUMNS:
-        spec = STATISTICS[name].format if name in STATISTICS else ".3g"
+        spec = format_of(summary[name])
         for row, column in np.argwhere(np.isfinite(values)):
             value = values[row, column]
             is_dark = np.dot(mesh.cmap(mesh.norm(value))[:3], [0.3, 0.59, 0.11]) < 0.5
@@ -111,22 +115,23 @@ def _positions(ax: Axes, axis: str, values: pd.Series) -> np.ndarray:
         if declared.is_rate:
             canvas.percent_axis(ax.xaxis)
         return values.to_numpy(dtype=float)
-    present = list(values.unique())
-    order = pd.Index([choice for choice in declared.choices if choice in present] or present)
+    order = pd.Index(ordered(axis, values))
     shown = evenly(len(order), MOST_TICKS)
     ax.set_xticks(shown, [canvas.literal(label) for label in order[shown]], usetex=False)
     return order.get_indexer(values).astype(float)
 
 
 def _axis_label(axis: str) -> str:
-    label = f"{axis}: {AXES[axis].description}"
-    return label if len(label) <= LONGEST_LABEL else axis
+    return textwrap.fill(explained(axis), LONGEST_LABEL)
+
+
+def format_of(values: xr.DataArray) -> str:
+    name = str(values.name)
+    return STATISTICS[name].format if name in STATISTICS else _OTHER_FORMATS.get(name, ".4g")
 
 
 def _describe(values: xr.DataArray, axis: Axis) -> str:
     """Set the format of `axis` for `values`, and give their name."""
-    known = STATISTICS.get(str(values.name))
-    if values.name == "break_even" or (known and known.format.endswith("%")):
+    if format_of(values).endswith("%"):
         canvas.percent_axis(axis)
-    label = str(values.attrs.get("long_name", values.name))
-    return canvas.literal(label[:1].upper() + label[1:])
+    return canvas.literal(sentence_case(str(values.attrs.get("long_name", values.name))))

@@ -32,16 +32,13 @@ class Key:
 
     @classmethod
     def of(cls, axes: pd.DataFrame, names: Sequence[str]) -> "Key":
-        count = len(axes)
+        count, kinds = len(axes), names_of(axes, ["strategy"])
         if count > MOST_NAMED:
-            strategies = axes["strategy"]
+            strategies = pd.Series(kinds)
             sizes = strategies.map(strategies.value_counts())
-            labels = [f"{name} ({size:,})" for name, size in zip(strategies, sizes, strict=True)]
+            labels = [f"{name} ({size:,})" for name, size in zip(kinds, sizes, strict=True)]
             return cls._in_turn(labels, pd.factorize(strategies)[0], crowded=True)
-        labels = [
-            label or str(strategy)
-            for label, strategy in zip(names_of(axes, names), axes["strategy"], strict=True)
-        ]
+        labels = [label or kind for label, kind in zip(names_of(axes, names), kinds, strict=True)]
         # Where it fits, a colour stands for a portfolio and a pattern for a cost rate.
         portfolio, rate = split_rates(names)
         colours = pd.factorize(np.array(names_of(axes, portfolio)))[0]

@@ -1,20 +1,19 @@
 """Results of any shape as rows of configurations, and short names for them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tcx.configs.axes import AXES, NO_EXTRA_COST, PARAMETERS, RATES
+from tcx.configs.axes import AXES, PARAMETERS, RATES
 from tcx.configs.index import DIM
+from tcx.configs.strategies import BUILT_IN
 from tcx.errors import ResultsError
+from tcx.plot.words import in_words, remarkable, sentence_case
 from tcx.results.display import shown_axes
 from tcx.results.schema import require
-
-# Fixed values that a title does not need to mention.
-_UNREMARKABLE = {"anchor": "end", "payout": "implied", "extra_cost": NO_EXTRA_COST, "beta": 0}
 
 
 def along_config(results: xr.Dataset | xr.DataArray, purpose: str) -> xr.Dataset:
@@ -67,20 +66,8 @@ def varying(axes: pd.DataFrame, *, without: Collection[str] = ()) -> list[str]:
     return [n for n in shown_axes(axes) if n not in without and axes[n].nunique() > 1]
 
 
-def name_of(row: Mapping[Any, Any], names: Sequence[str]) -> str:
-    """
-    >>> name_of({"strategy": "equal", "alpha": np.nan, "tc": 0.005}, ["strategy", "alpha", "tc"])
-    'equal, tc=0.5%'
-    """
-    return ", ".join(
-        str(row[name]) if name == "strategy" else f"{name}={AXES[name].show(row[name])}"
-        for name in names
-        if not pd.isna(row[name])
-    )
-
-
 def names_of(axes: pd.DataFrame, names: Sequence[str]) -> list[str]:
-    return [name_of(row, names) for row in axes.to_dict("records")]
+    return [in_words(row, names) for row in axes.to_dict("records")]
 
 
 def shared(axes: pd.DataFrame, *, without: Collection[str] = ()) -> str:
@@ -90,9 +77,17 @@ def shared(axes: pd.DataFrame, *, without: Collection[str] = ()) -> str:
         for name in shown_axes(axes)
         if name not in without and axes[name].nunique() == 1
     }
-    if "beta" not in axes or not (axes["beta"] > 0).any():
-        fixed.pop("xi", None)
-    return name_of(fixed, [n for n, value in fixed.items() if value != _UNREMARKABLE.get(n)])
+    text = in_words(fixed, remarkable(fixed))
+    # The name of a user's strategy stays as it was written.
+    return text if fixed.get("strategy", "index") not in BUILT_IN else sentence_case(text)
+
+
+def ordered(name: str, values: pd.Series) -> list[Any]:
+    """The distinct values of an axis, in its own order or else as they come."""
+    present, axis = list(values.dropna().unique()), AXES[name]
+    if axis.choices:
+        return sorted(present, key=axis.choices.index)
+    return present if axis.dtype is str else sorted(present)
 
 
 def split_rates(names: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -1,20 +1,17 @@
 """What a report is made of, and its HTML."""
 
 import base64
-import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import resources
 from typing import Any
 
 import jinja2
-from matplotlib import style
-from matplotlib.figure import Figure
 
 from tcx.version import __version__
 
 GENERATOR = '<meta name="generator" content="tcx '
-DOTS_PER_INCH = 160
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,8 @@ class Table:
     stubs: int = 1
     notes: Sequence[str] = ()
     published_notes: Sequence[str] = ()
+    # A second table, which stays closed until the reader asks for it.
+    fold_out: "Table | None" = None
 
 
 @dataclass(frozen=True)
@@ -61,28 +60,14 @@ class Page:
     # The data in a line, and what a reader must know before any number.
     subtitle: str
     cautions: Sequence[str]
+    # The first is the answer.
     findings: Sequence[str]
+    definition: str
     sections: Sequence[Section]
     evidence: Sequence[Table] = ()
 
 
-def house_style() -> Any:
-    """Matplotlib's defaults for a while, so that a user's settings cannot spoil a report."""
-    # Journals refuse the Type 3 fonts that a PDF would otherwise get.
-    return style.context(["default", {"pdf.fonttype": 42}])
-
-
-def image(figure: Figure, file_format: str) -> bytes:
-    buffer = io.BytesIO()
-    # Without a date, the same results give the same bytes.
-    metadata = {"CreationDate": None} if file_format == "pdf" else None
-    figure.savefig(buffer, format=file_format, dpi=DOTS_PER_INCH, metadata=metadata)
-    # Laying out takes as long as drawing, and another format needs no second layout.
-    figure.set_layout_engine(None)
-    return buffer.getvalue()
-
-
-def as_html(page: Page) -> str:
+def as_html(page: Page, template: str = "document.html", **context: Any) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -93,4 +78,10 @@ def as_html(page: Page) -> str:
     templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
     templates.filters["anchor"] = lambda text: re.sub(r"\W+", "-", text.lower())
     templates.tests["chart"] = lambda item: isinstance(item, Chart)
-    return templates.get_template("page.html").render(page=page, version=__version__)
+    templates.globals["asset"] = _asset
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates.get_template(template).render(page=page, version=__version__, **context)
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath("assets", name).read_text("utf-8")

@@ -1,125 +1,177 @@
-"""Which portfolios beat their index at which rate, in sentences."""
+"""What the results say, in a few sentences that lead with the answer."""
 
-import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from tcx.analysis.break_even import NO_LEAD
-from tcx.configs.axes import AXES, RATES
-from tcx.plot.names import axes_of, names_of, varying
-from tcx.results.statistics import ratio
+from tcx.configs.axes import AXES
+from tcx.configs.strategies import BUILT_IN
+from tcx.plot.names import varying
+from tcx.plot.words import NONE, in_words, listed, sentence_case
+from tcx.reports.leads import Leads
 
-MOST_CLAUSES = 6
-MOST_STRATEGIES = 12
+LEVEL = 0.05
+MOST_STRATEGIES = 4
+# The smallest gap worth a sentence, as a fraction a year or of final wealth.
+MATTERS = 0.0005
+# Smaller leads would print as 0.
+VISIBLE = 0.00005
 
 
 @dataclass(frozen=True)
-class Leads:
-    """How far each configuration is ahead of its index, by the best measure that the data has."""
+class Luck:
+    """The adjusted p-value of each configuration, by its place, or why there is none."""
 
-    axes: pd.DataFrame
-    lead: pd.Series
-    metric: str
+    p_adjusted: np.ndarray | None = None
+    obstacle: str = ""
+    # What the p-values are adjusted for, if that is more than these configurations.
+    tried: str = ""
 
-    @classmethod
-    def of(cls, results: xr.Dataset, summaries: xr.Dataset) -> "Leads":
-        axes = axes_of(summaries)
-        lead, metric = np.full(len(axes), np.nan), "yearly_return"
-        if "excess_return" in summaries:
-            lead = summaries["excess_return"].values
-        if np.isnan(lead).all() and "date" in results.dims and "index_wealth" in results:
-            last = results.isel(date=-1)
-            if "wealth" in last:
-                lead = ratio(last["wealth"].values, last["index_wealth"].values) - 1
-                metric = "final_wealth"
-        contends = (axes["strategy"] != "index").to_numpy() & ~np.isnan(lead)
-        return cls(axes[contends], pd.Series(lead)[contends], metric)
+    def of(self, place: int) -> str:
+        if self.p_adjusted is None or np.isnan(p := self.p_adjusted[place]):
+            obstacle = self.obstacle or "its yearly returns do not allow a test"
+            return f"That may be luck, and there is no p-value, because {obstacle}."
+        count = len(self.p_adjusted)
+        tried = self.tried or f"the {count:,} configurations tried" * (count > 1)
+        adjusted = f", adjusted for {tried}," * bool(tried)
+        verdict = "so the gap is unlikely to be luck" if p < LEVEL else "so the gap may be luck"
+        return f"Its p-value{adjusted} is {p_value(p).replace('<', 'below ')}, {verdict}."
 
-    @property
-    def measure(self) -> str:
-        return "mean yearly return" if self.metric == "yearly_return" else "final wealth"
 
-    def amount(self, lead: float) -> str:
-        if self.metric == "yearly_return":
-            return f"{100 * lead:+.2f} points a year"
-        return f"{lead:+.2%} of the index's final wealth"
+def p_value(value: float) -> str:
+    return "-" if np.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
-    def definition(self) -> str:
-        return (
-            f"A portfolio counts as ahead if its {self.measure} is above that of the index with "
-            "the same list, calendar and costs."
+
+def findings(leads: Leads, luck: Luck, exact_rates: pd.Series | None = None) -> list[str]:
+    """`exact_rates` takes the place of the interpolated `Leads.break_evens`."""
+    usual = leads.at_usual_costs()
+    found = [_answer(usual, leads.before_costs())]
+    if len(usual) == 1:
+        found[0] += f" {luck.of(usual.lead.index[0])}"
+    else:
+        found.append(_best(usual, luck))
+    return [*found, *_strategies(leads, usual, exact_rates), *_effect(usual)]
+
+
+def definition(leads: Leads) -> str:
+    return (
+        f"A portfolio beats its index if its {leads.measure} is above that of the cap-weighted "
+        "portfolio with the same list, calendar and costs."
+    )
+
+
+def amount(leads: Leads, low: float, high: float | None = None) -> str:
+    """The size of a gap, or a range of them, without signs."""
+    gaps = sorted(abs(gap) for gap in (low, low if high is None else high))
+    yearly = leads.metric == "yearly_return"
+    sizes = dict.fromkeys(f"{100 * gap:,.2f}{'%' * (not yearly)}" for gap in gaps)
+    size = " to ".join(sizes) if gaps[1] >= VISIBLE else f"less than 0.01{'%' * (not yearly)}"
+    return f"{size} points a year" if yearly else f"{size} of the index's final wealth"
+
+
+def standing(leads: Leads, lead: float) -> str:
+    return f"{'beats' if lead > 0 else 'trails'} its index by {amount(leads, lead)}"
+
+
+def _costs(leads: Leads) -> str:
+    """The costs that all of `leads` pay, to open a sentence."""
+    row, show = leads.axes.iloc[0], AXES["tc"].show
+    buy, sell = row["tc_buy"], row["tc_sell"]
+    rate = show(buy) if buy == sell else f"{show(buy)} to buy and {show(sell)} to sell"
+    parts = [rate] * bool(buy or sell)
+    if row.get("extra_cost", NONE) != NONE:
+        parts.append(f"each stock's {row['extra_cost']}")
+    if share := row.get("market_share", 0):
+        parts.append(f"the price impact of a fund with {show(share)} of the market")
+    return f"At a cost of {' plus '.join(parts)}" if parts else "Before costs"
+
+
+def _answer(usual: Leads, free: Leads) -> str:
+    ahead, count = int(usual.ahead.sum()), len(usual)
+    if count == 1:
+        name = in_words(usual.axes.iloc[0], ["strategy"])
+        state = f"{name} {standing(usual, usual.lead.iloc[0])}"
+    elif ahead in (0, count):
+        state = f"{'every' if ahead else 'no'} portfolio beats its index"
+    else:
+        verb = "beats its" if ahead == 1 else "beat their"
+        state = f"{ahead:,} of the {count:,} portfolios {verb} index"
+        winners = usual.axes["strategy"][usual.ahead].unique()
+        if len(winners) < min(usual.axes["strategy"].nunique(), MOST_STRATEGIES):
+            names = [in_words({"strategy": name}, ["strategy"]) for name in winners]
+            state += f", {'all ' * (ahead > 1)}with {listed(names, 'or')}"
+    return f"{_verdict(usual, free)} {_costs(usual)}, {state}.".strip()
+
+
+def _verdict(usual: Leads, free: Leads) -> str:
+    if not len(free) or free.lead.index.equals(usual.lead.index):
+        return ""
+    before, after = free.ahead.mean(), usual.ahead.mean()
+    if not before:
+        return "" if after else "There is no edge, even before costs."
+    if not after:
+        return "Costs erase the edge."
+    if after >= before:
+        return "The edge survives costs."
+    return f"Costs erase the edge of {'most' if after < before / 2 else 'some'} portfolios."
+
+
+def _best(usual: Leads, luck: Luck) -> str:
+    place = usual.lead.idxmax()
+    row = usual.axes.loc[place]
+    setting = in_words(row, varying(usual.axes, without=["strategy"]))
+    name = in_words(row, ["strategy"]) + f" ({setting})" * bool(setting)
+    return (
+        f"The best of them, chosen with hindsight, is {name}, which "
+        f"{standing(usual, usual.lead[place])}. {luck.of(place)}"
+    )
+
+
+def _strategies(leads: Leads, usual: Leads, exact_rates: pd.Series | None) -> Iterator[str]:
+    """What each of the strongest strategies gains before costs, and what rate takes it away."""
+    free = leads.before_costs()
+    if not len(free) or (len(free) == len(leads) == free.axes["strategy"].nunique() == 1):
+        return
+    rates = leads.break_evens() if exact_rates is None else exact_rates
+    show: Callable[[float], str] = "{:.2%}".format if exact_rates is not None else _roughly
+    best = free.lead.groupby(free.axes["strategy"]).max().nlargest(MOST_STRATEGIES)
+    for strategy in best.index:
+        own = free.where(free.axes["strategy"] == strategy)
+        low, high = own.lead.min(), own.lead.max()
+        if max(-low, high) < MATTERS:
+            continue
+        name = in_words(own.axes.iloc[0], ["strategy"])
+        if low < 0 < high:
+            gain = f"ranges from {amount(own, low)} behind its index to {amount(own, high)} ahead"
+        else:
+            gain = f"{'beats' if high > 0 else 'trails'} its index by {amount(own, low, high)}"
+        end = _end_of_lead(rates[rates.index == strategy], show, about=exact_rates is None)
+        yield f"{sentence_case(name) if strategy in BUILT_IN else name} {gain} before costs{end}."
+
+
+def _roughly(rate: float) -> str:
+    return f"{float(f'{100 * rate:.2g}'):g}%"
+
+
+def _end_of_lead(rates: pd.Series, show: Callable[[float], str], *, about: bool) -> str:
+    lost = rates[np.isfinite(rates)]
+    if lost.empty:
+        return ", and keeps a lead at every rate tried" * (not rates.empty)
+    span = " to ".join(dict.fromkeys(map(show, (lost.min(), lost.max()))))
+    kept = len(rates) - len(lost)
+    but = f", except in {kept:,} of its settings, which outlast every rate tried" * bool(kept)
+    return f". A cost of {'about ' * about}{span} ends that lead{but}"
+
+
+def _effect(usual: Leads) -> Iterator[str]:
+    effect = usual.largest_effect()
+    if effect and effect.size >= MATTERS:
+        best, worst = (
+            in_words({effect.axis: x}, [effect.axis]) for x in (effect.best, effect.worst)
         )
-
-    def by_strategy(self) -> dict[str, str]:
-        """For each strategy, in how many of its settings it is ahead at each rate."""
-        ahead = self.lead > NO_LEAD
-        rates = _rate_names(self.axes)
-        sentences = {}
-        for strategy, rows in itertools.islice(self._strategies(), MOST_STRATEGIES):
-            tally = ahead[rows.index].groupby(rates, observed=True).agg(["sum", "size"])
-            runs = [
-                _clause(n, of, [row[0] for row in run])
-                for (n, of), run in itertools.groupby(tally.itertuples(), key=lambda row: row[1:])
-            ]
-            if len(runs) > MOST_CLAUSES:
-                at = np.linspace(0, len(tally) - 1, MOST_CLAUSES).round().astype(int)
-                runs = [_clause(n, of, [rate]) for rate, n, of in tally.iloc[at].itertuples()]
-            text = ", ".join(runs).replace(", ahead in", ", in")
-            sentences[strategy] = f"The {strategy} strategy is {text}."
-        return sentences
-
-    def turns(self) -> dict[str, str]:
-        """For each strategy, between which of the rates that were run a lead is lost."""
-        if self.axes["tc"].isna().any():
-            return {}
-        show, sentences = AXES["tc"].show, {}
-        for strategy, rows in itertools.islice(self._strategies(), MOST_STRATEGIES):
-            rows = rows.sort_values("tc")
-            settings = np.array(names_of(rows, varying(rows, without=RATES)))
-            table = pd.DataFrame({"tc": rows["tc"], "ahead": self.lead[rows.index] > NO_LEAD})
-            before = table.groupby(settings).shift()
-            lost = before["ahead"].eq(True) & ~table["ahead"]
-            if lost.any():
-                low, high = show(before["tc"][lost].min()), show(table["tc"][lost].max())
-                sentences[strategy] = f"Where a lead is lost, it is between {low} and {high}."
-        return sentences
-
-    def extremes(self) -> list[str]:
-        if len(self.lead) < 2:
-            return [f"Against the index that is {self.amount(lead)}." for lead in self.lead]
-        names = list(dict.fromkeys(["strategy", *varying(self.axes)]))
-        best, worst = names_of(self.axes.loc[[self.lead.idxmax(), self.lead.idxmin()]], names)
-        return [
-            f"Against its index, the best result is {self.amount(self.lead.max())} ({best}) and "
-            f"the worst {self.amount(self.lead.min())} ({worst})."
-        ]
-
-    def _strategies(self) -> "pd.api.typing.DataFrameGroupBy":
-        return self.axes.groupby("strategy", sort=False)
-
-
-def _rate_names(axes: pd.DataFrame) -> pd.Series:
-    """Ordered from cheap to dear."""
-    show = AXES["tc"].show
-    pairs = list(zip(axes["tc_buy"], axes["tc_sell"], strict=True))
-    names = {
-        (buy, sell): show(buy) if buy == sell else f"{show(buy)} to buy and {show(sell)} to sell"
-        for buy, sell in sorted(set(pairs), key=lambda pair: (sum(pair), pair))
-    }
-    ordered = pd.Categorical([names[pair] for pair in pairs], list(dict.fromkeys(names.values())))
-    return pd.Series(ordered, axes.index)
-
-
-def _clause(ahead: int, settings: int, rates: list[str]) -> str:
-    """
-    >>> _clause(1, 3, ["0%"]), _clause(0, 1, ["0.5%", "1%"])
-    ('ahead in 1 of 3 settings at a rate of 0%', 'not ahead at rates of 0.5% and 1%')
-    """
-    count = f"ahead in {ahead:,} of {settings:,} settings"
-    verdict = count if settings > 1 else "ahead" if ahead else "not ahead"
-    if len(rates) > 2:
-        return f"{verdict} at the {len(rates)} rates from {rates[0]} to {rates[-1]}"
-    return f"{verdict} at {'rates' if len(rates) > 1 else 'a rate'} of {' and '.join(rates)}"
+        yield (
+            f"{_costs(usual)}, one choice matters most: other things equal, “{best}” does "
+            f"{amount(usual, effect.size)} better against the index than “{worst}”."
+        )

@@ -4,8 +4,6 @@ import itertools
 from dataclasses import dataclass
 from typing import Any
 
-import xarray as xr
-
 RATES, LOW_RATES, COSTLY = (0, 0.005, 0.01), (0, 0.005), (0.005, 0.01)
 TRADES = ("daily", "weekly", "monthly")
 RENEWALS, OTHER_RENEWALS = ("weekly", "monthly", "quarterly"), ("weekly", "quarterly")
@@ -34,9 +32,6 @@ class Portfolio:
     @property
     def axes(self) -> dict[str, Any]:
         return {n: v for n, v in vars(self).items() if n != "series" and v is not None}
-
-    def within(self, results: xr.Dataset) -> xr.Dataset:
-        return results.sel(self.axes)
 
 
 Portfolios = tuple[Portfolio, ...]
@@ -162,7 +157,7 @@ _EQUAL = (
     Exhibit(
         "equal-wealth-trading",
         "Wealth of equal weight by trading frequency",
-        "Equal weight at each frequency and rate, with the index for scale.",
+        "A column for each cost rate, with equal weight at each frequency beside the index.",
         index(trade=FINEST, tc=RATES) + equal(trade=TRADES, tc=RATES),
         chart="wealth",
     ),
@@ -176,7 +171,7 @@ _EQUAL = (
     Exhibit(
         "equal-sharpe",
         "Sharpe ratio against the cost rate",
-        "Equal weight and the index at 51 rates.",
+        "Equal weight and the index, at rates 0.01% apart.",
         each(strategy=("index", "equal"), trade="monthly", tc=FINE_RATES),
         chart="sharpe",
     ),

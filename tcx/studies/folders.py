@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 
 from tcx.errors import StoreError
 from tcx.storage.atomic import atomic_file, workspace
+from tcx.storage.disk import move
 from tcx.storage.locations import Location, PathLike, check_replaceable
 
 MANIFEST = ".tcx-study.json"
@@ -95,11 +96,10 @@ def _move_in(draft: Path, folder: Path, earlier: Digests, new: Digests) -> None:
     done = []
     try:
         for source, target in moves:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            source.rename(target)
+            move(source, target)
             done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
-            target.rename(source)
+            move(target, source)
         raise
     _record(folder, new)

@@ -10,9 +10,10 @@ import xarray as xr
 from tcx.analysis.significance import FEWEST_YEARS
 from tcx.configs.axes import FREQUENCIES
 from tcx.configs.grids import grid
-from tcx.engine.calendars import finest_frequency, renewal_days
+from tcx.engine.calendars import renewal_days
 from tcx.errors import MarketError
-from tcx.market.schema import check_market
+from tcx.market.periods import finest_frequency
+from tcx.market.schema import check_market, yields_of
 from tcx.results.statistics import Years
 from tcx.studies import experiments
 from tcx.studies.experiments import FINEST, WEALTH, Exhibit, Part, Portfolio, Portfolios
@@ -67,14 +68,13 @@ class Limits:
             )
         # Three dates, since counting on all of them would take a pass over the market.
         sample = market["cap"].isel(date=[0, len(dates) // 2, -1]).compute(scheduler="threads")
-        years = Years.of(dates)
+        years, rf = Years.of(dates), yields_of(market)
         return cls(
             frequency,
             stocks=int(np.median((sample > 0).sum("stock"))),
             years=len(years),
             quarters=int(renewal_days(dates, "quarterly", "end").sum()) - 1,
-            has_yields="rf" not in market.variables
-            or bool(np.isfinite(years.mean_yield(market["rf"].values.astype(float)))),
+            has_yields=rf is None or bool(np.isfinite(years.mean_yield(rf))),
         )
 
     def resolve(self, portfolio: Portfolio) -> Portfolio:

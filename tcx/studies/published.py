@@ -7,7 +7,7 @@ from importlib import resources
 
 import xarray as xr
 
-from tcx.engine.calendars import finest_frequency
+from tcx.market.periods import finest_frequency
 from tcx.market.schema import day
 from tcx.results.schema import provenance
 from tcx.studies.experiments import Exhibit, Portfolio
@@ -17,6 +17,15 @@ CREDIT = (
     "Systematically Generated Portfolios, arXiv:1904.08925"
 )
 FIRST_DATE, LAST_DATE = "1962-01-02", "2016-12-30"
+# An extract may leave out small stocks, but with fewer it cannot hold the largest 500 throughout.
+FEWEST_STOCKS = 1000
+COMPARABLE = (
+    f"This market is a daily CRSP download from {FIRST_DATE} to {LAST_DATE}, like the paper's. So "
+    "in the numbered tables each value stands above the published one, with the difference in "
+    "brackets, highlighted where it is more than rounding. The vintage of the data, the filters "
+    "used at ingest and conventions that the paper leaves open can all cause one."
+)
+IN_ITALICS = "In italics: the values that Ruf and Xie published."
 SUSPECT = (
     "† Suspect. These published cells do not fit their own yearly returns, for which the paper's "
     "table on renewal frequency gives a wealth of 114.2, 106.5 and 99.2. Most of them repeat a "
@@ -30,6 +39,10 @@ class Published:
 
     text: str
     suspect: bool
+
+    @property
+    def printed(self) -> str:
+        return self.text + "†" * self.suspect
 
 
 @cache
@@ -50,7 +63,7 @@ def published(exhibit: Exhibit) -> dict[str, dict[Portfolio, Published]]:
 
 
 def why_not_comparable(market: xr.Dataset) -> str | None:
-    """None for a daily CRSP download over the paper's span."""
+    """None for a daily download of the whole of CRSP, by stock, over the paper's span."""
     dates = market["date"].values
     if provenance(market.attrs)["synthetic"]:
         return "this market is synthetic"
@@ -60,18 +73,15 @@ def why_not_comparable(market: xr.Dataset) -> str | None:
         return f"this market is {frequency}"
     if (day(dates[0]), day(dates[-1])) != (FIRST_DATE, LAST_DATE):
         return f"this market runs from {day(dates[0])} to {day(dates[-1])}"
+    if market.sizes["stock"] < FEWEST_STOCKS:
+        return f"this market has only {market.sizes['stock']:,} of CRSP's stocks"
+    if market.attrs.get("by") == "company":
+        return "this market merges share classes into companies"
     return None
 
 
-def comparison_notice(obstacle: str | None) -> str:
-    origin = (
-        "In the numbered tables, each computed value stands above the one that Ruf and Xie "
-        f"published for daily CRSP data from {FIRST_DATE} to {LAST_DATE}."
-    )
-    if obstacle:
-        return f"{origin} The two are not comparable, because {obstacle}."
+def not_comparable(obstacle: str) -> str:
     return (
-        f"{origin} This market is a CRSP download over that span, so the difference follows in "
-        "brackets, highlighted where it is more than rounding. The vintage of the data, the "
-        "filters used at ingest and conventions that the paper leaves open can all cause one."
+        f"They are for daily CRSP data from {FIRST_DATE} to {LAST_DATE}, and not comparable, "
+        f"because {obstacle}."
     )

@@ -2,22 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
 import xarray as xr
 
 from tcx.configs.axes import AXES
-from tcx.plot.names import name_of
+from tcx.configs.index import DIM
+from tcx.plot.words import in_words
 from tcx.reports.documents import Cell, Table
-from tcx.results.exports import TEX_MARK
 from tcx.results.summaries import ZERO_RF, summary
-from tcx.results.text import csv_text, latex_text
-from tcx.storage.locations import FORMATS
+from tcx.results.text import csv_text
 from tcx.studies.experiments import CAP_INDEX, Portfolio
 from tcx.studies.plans import Entry
-from tcx.studies.published import SUSPECT, Published, published
+from tcx.studies.published import IN_ITALICS, SUSPECT, Published, not_comparable, published
+from tcx.studies.sources import Sources
 
 # The heading of each row, and the factor from the statistic to the paper's unit.
 ROWS = {
@@ -38,8 +38,6 @@ SHORT_NAMES = {
 HEADINGS = {"trade": "Trading", "renew": "Renewal", "d": "List size", "tc": "Cost rate"}
 # From this final wealth on, the paper's one decimal in thousands says enough.
 LARGE_WEALTH = 20_000
-# LaTeX tables with more columns are set tighter.
-ROOMY_COLUMNS = 10
 
 
 @dataclass(frozen=True)
@@ -50,8 +48,8 @@ class PaperTable:
     values: dict[Portfolio, dict[str, float]]
 
     @classmethod
-    def of(cls, entry: Entry, results: xr.Dataset, summaries: xr.Dataset) -> "PaperTable":
-        return cls(entry, {p: _statistics(p, results, summaries) for p in entry.portfolios})
+    def of(cls, entry: Entry, sources: Sources) -> "PaperTable":
+        return cls(entry, {p: _statistics(p, sources) for p in entry.portfolios})
 
     @property
     def columns(self) -> list[Portfolio]:
@@ -83,15 +81,9 @@ class PaperTable:
 
     def as_csv(self, summaries: xr.Dataset) -> str:
         """In full precision and as fractions, like every CSV file of tcx."""
-        names = [
-            f"cap_index d={p.d} renew={p.renew}"
-            if p.series == CAP_INDEX
-            else name_of(p.axes, ["strategy", "d", "trade", "renew", "tc"]).replace(",", "")
-            for p in self.columns
-        ]
         frame = pd.DataFrame(
             [[name, alpha, *(self.value(p, name) for p in at)] for name, alpha, at in self.rows()],
-            columns=["statistic", "alpha", *names],
+            columns=["statistic", "alpha", *map(_column_name, self.columns)],
         )
         frame = frame.drop(columns=["alpha"] * (len(self.alphas) == 1)).assign(
             sharpe_rf="zero" if summaries["sharpe"].attrs["long_name"] == ZERO_RF else "market",
@@ -100,36 +92,57 @@ class PaperTable:
         )
         return frame.to_csv(index=False, lineterminator="\n")
 
-    def display(self, notes: Sequence[str], *, comparable: bool, has_rf: bool) -> Table:
+    def display(self, notes: Sequence[str], *, obstacle: str | None, has_rf: bool) -> Table:
+        """With the published values under the cells if comparable, and else in a fold-out."""
         exhibit, paper = self.entry.exhibit, published(self.entry.exhibit)
-        body = []
-        for name, alpha, portfolios in self.rows():
-            stub = [Cell(ROWS[name][0] if alpha == self.alphas[0] else "")]
-            stub += [] if alpha is None else [Cell(f"{alpha:g}")]
-            # The paper's Sharpe ratios are net of Treasury yields.
-            compare = comparable and (has_rf or name != "sharpe")
-            cells = [
-                self._cell(p, name, paper[name].get(p), compare) if p else Cell("")
-                for p in portfolios
-            ]
-            body.append(stub + cells)
-        caveat = "." if comparable else ", which are not comparable with this data."
-        published_notes = [f"In italics: the values of Ruf and Xie for CRSP{caveat}"]
-        published_notes += [SUSPECT] * any(cell.mark == "suspect" for row in body for cell in row)
-        return Table(
+        # The paper's Sharpe ratios are net of Treasury yields.
+        apart = [name for name in paper if obstacle or (name == "sharpe" and not has_rf)]
+
+        def cell(portfolio: Portfolio, name: str) -> Cell:
+            return self._cell(
+                portfolio, name, None if name in apart else paper[name].get(portfolio)
+            )
+
+        def as_printed(portfolio: Portfolio, name: str) -> Cell:
+            found = paper[name].get(portfolio)
+            return Cell(found.printed, mark="suspect" * found.suspect) if found else Cell("")
+
+        table = Table(
             self.entry.label,
             exhibit.title,
             self.entry.caption,
             self._head(),
-            body,
+            self._body(cell, paper),
             stubs=1 + (len(self.alphas) > 1),
             notes=[*self._key(), *notes],
-            published_notes=published_notes,
         )
+        fold_out = _with_suspects(
+            replace(
+                table,
+                title="The values that Ruf and Xie published",
+                caption=not_comparable(obstacle or "this market has no rf"),
+                body=self._body(as_printed, apart),
+                notes=[],
+            )
+        )
+        if not obstacle:
+            table = _with_suspects(replace(table, published_notes=[IN_ITALICS]))
+        return replace(table, fold_out=fold_out if fold_out.body else None)
 
-    def _cell(
-        self, portfolio: Portfolio, name: str, paper: Published | None, compare: bool
-    ) -> Cell:
+    def _body(
+        self, cell: Callable[[Portfolio, str], Cell], statistics: Collection[str]
+    ) -> list[list[Cell]]:
+        return [
+            [
+                Cell(ROWS[name][0] if alpha == self.alphas[0] else ""),
+                *([] if alpha is None else [Cell(f"{alpha:g}")]),
+                *(cell(p, name) if p else Cell("") for p in portfolios),
+            ]
+            for name, alpha, portfolios in self.rows()
+            if name in statistics
+        ]
+
+    def _cell(self, portfolio: Portfolio, name: str, paper: Published | None) -> Cell:
         value, decimals = self.value(portfolio, name) * ROWS[name][1], self._decimals(name)
         if math.isnan(value) or (name == "total_cost" and not portfolio.tc):
             return Cell("")
@@ -137,9 +150,7 @@ class PaperTable:
         if paper is None:
             return cell
         if paper.suspect:
-            return replace(cell, published=f"{paper.text}†", mark="suspect")
-        if not compare:
-            return replace(cell, published=paper.text)
+            return replace(cell, published=paper.printed, mark="suspect")
         decimals = _published_decimals(name)
         gap = round(value, decimals) - float(paper.text)
         mark = "differs" if round(gap, decimals) else ""
@@ -167,23 +178,30 @@ class PaperTable:
         fixed = [axis for axis in ("d", "trade", "renew") if axis not in self.entry.exhibit.heads]
         return [
             "; ".join(": ".join(SHORT_NAMES[kind]) for kind in kinds) + ".",
-            f"Fixed: {name_of(self.columns[-1].axes, fixed)}.",
+            f"Throughout: {in_words(self.columns[-1].axes, fixed)}.",
             "Wealth is at the end, from a start of 1000, and costs are the total paid.",
         ]
 
 
-def _statistics(
-    portfolio: Portfolio, results: xr.Dataset, summaries: xr.Dataset
-) -> dict[str, float]:
+def _statistics(portfolio: Portfolio, sources: Sources) -> dict[str, float]:
+    found, row = sources.summaries, sources.row(portfolio)
     if portfolio.series == CAP_INDEX:
-        daily = portfolio.within(results)
-        daily = daily[[name for name in (CAP_INDEX, "rf") if name in daily]]
-        found = summary(daily.rename({CAP_INDEX: "wealth"}))
-    else:
-        found = portfolio.within(summaries)
-    if portfolio.strategy == "index":
-        found = found.drop_vars("excess_return", errors="ignore")
-    return {name: float(found[name]) for name in ROWS if name in found}
+        daily = sources.results[[name for name in (CAP_INDEX, "rf") if name in sources.results]]
+        found, row = summary(daily.isel({DIM: [row]}).rename({CAP_INDEX: "wealth"})), 0
+    left_out = "excess_return" if portfolio.strategy == "index" else None
+    return {n: float(found.variables[n].values[row]) for n in ROWS if n in found and n != left_out}
+
+
+def _with_suspects(table: Table) -> Table:
+    has_any = any(cell.mark == "suspect" for row in table.body for cell in row)
+    return replace(table, published_notes=[*table.published_notes, *[SUSPECT] * has_any])
+
+
+def _column_name(portfolio: Portfolio) -> str:
+    if portfolio.series == CAP_INDEX:
+        return f"cap_index d={portfolio.d} renew={portfolio.renew}"
+    settings = (f"{n}={AXES[n].show(portfolio.axes[n])}" for n in ("d", "trade", "renew", "tc"))
+    return " ".join([portfolio.strategy, *settings])
 
 
 def _published_decimals(name: str) -> int:
@@ -200,51 +218,3 @@ def _heading(portfolio: Portfolio, axis: str) -> str:
     if portfolio.series == CAP_INDEX and axis in ("trade", "tc"):
         return ""
     return AXES[axis].show(portfolio.axes[axis])
-
-
-def as_latex(table: Table) -> str:
-    """A `tabular` that needs no package, with the notes below it."""
-    width = len(table.body[0])
-    # A wider space before each group of columns. The first header row has the widest groups.
-    groups = "".join(
-        r"@{\hspace{3.5\tabcolsep}}" + "r" * cell.span for cell in table.head[0][table.stubs :]
-    )
-
-    def line(row: Sequence[Cell]) -> str:
-        texts = (
-            rf"\multicolumn{{{cell.span}}}{{c}}{{{latex_text(cell.text)}}}"
-            if cell.span > 1
-            else latex_text(cell.text).replace("-", "$-$")
-            for cell in row
-        )
-        return " & ".join(texts) + r" \\"
-
-    size, gap = ("footnotesize", 2.5) if width <= ROOMY_COLUMNS else ("scriptsize", 2)
-    lines = [
-        f"{TEX_MARK}{FORMATS['results']}",
-        rf"{{\{size}\setlength{{\tabcolsep}}{{{gap}pt}}\renewcommand{{\arraystretch}}{{1.2}}",
-        rf"\centering\begin{{tabular}}{{@{{}}{'l' * table.stubs}{groups}@{{}}}}",
-        r"\hline",
-        *map(line, table.head),
-        r"\hline",
-        *map(line, table.body),
-        r"\hline",
-        r"\end{tabular}\par\smallskip",
-        rf"\parbox{{\linewidth}}{{\raggedright {latex_text(' '.join(table.notes))}}}\par}}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def latex_document(tables: dict[str, Table]) -> str:
-    """An article that inputs each table's file, under the table's number and caption."""
-    margins = r"\setlength{\textwidth}{16cm}\setlength{\oddsidemargin}{0cm}"
-    lines = [r"\documentclass{article}", margins, r"\begin{document}"]
-    for path, table in tables.items():
-        lines += [
-            r"\begin{table}[!htbp]",
-            rf"\renewcommand{{\thetable}}{{{table.label.split()[-1]}}}",
-            rf"\caption{{{latex_text(f'{table.title}. {table.caption}')}}}\medskip",
-            rf"\input{{{path}}}",
-            r"\end{table}",
-        ]
-    return "\n".join([*lines, r"\end{document}", ""])

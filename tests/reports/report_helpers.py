@@ -17,7 +17,7 @@ def monthly_market(stocks=120, end="2002"):
 
 
 class Page(HTMLParser):
-    """The text, tags, links and anchors of an HTML file."""
+    """The text, tags, links and anchors of an HTML file, without its scripts and styles."""
 
     def __init__(self, path):
         super().__init__()
@@ -31,7 +31,8 @@ class Page(HTMLParser):
         self.ids += [value for name, value in attrs if name == "id"]
 
     def handle_data(self, data):
-        self.pieces += [data.strip()] * bool(data.strip())
+        if data.strip() and self.tags[-1] not in ("script", "style"):
+            self.pieces.append(" ".join(data.split()))
 
 
 def contents(folder):

@@ -45,8 +45,10 @@ def test_histories_draw_the_results_with_short_names(swept, ax, chart, expected)
     chosen = swept.sel(strategy="equal", tc=[0.005, 0.01])
     assert getattr(tcx.plot, chart)(chosen, ax=ax) is ax
     assert_allclose(drawn(ax), expected(chosen))
-    assert set(legend(ax)) == {f"d={d}, tc={tc}%" for d in (10, 30) for tc in (0.5, 1)}
-    assert ax.get_title() == "equal, trade=daily, renew=monthly"
+    assert set(legend(ax)) == {
+        f"{d} largest stocks, {tc}% costs" for d in (10, 30) for tc in (0.5, 1)
+    }
+    assert ax.get_title() == "Equal weight, traded daily, renewed monthly"
     assert [text.get_text() for text in ax.texts] == ["Synthetic data"]
 
 
@@ -59,13 +61,13 @@ def test_named_lines_all_look_different(swept, ax):
 def test_too_many_lines_are_named_by_strategy(swept, ax):
     tcx.plot.wealth(swept.assign_attrs(synthetic=0), ax=ax)
     assert len(ax.lines) == 24
-    assert legend(ax) == ["index (6)", "equal (6)", "diversity (12)"]
+    assert legend(ax) == ["index (6)", "equal weight (6)", "diversity weight (12)"]
     assert not ax.texts
 
 
 def test_a_backtest_that_pays_nothing_has_a_flat_line(market, ax):
     tcx.plot.cumulative_costs(tcx.backtest(market, strategy="equal", d=10), ax=ax)
-    assert legend(ax) == ["equal"]
+    assert legend(ax) == ["equal weight"]
     assert not np.any(drawn(ax))
 
 
@@ -74,7 +76,7 @@ def test_a_statistic_runs_along_its_sorted_axis(swept, ax):
     tcx.plot.statistic(chosen, "sharpe", "tc", ax=ax)
     assert list(ax.lines[0].get_xdata()) == [0, 0.005, 0.01]
     assert_allclose(drawn(ax), tcx.cube(tcx.summary(chosen), "d", "tc").sharpe.sel(d=[30, 10]))
-    assert legend(ax) == ["d=30", "d=10"]
+    assert legend(ax) == ["30 largest stocks", "10 largest stocks"]
     assert "risk-free rate of 0" in ax.get_ylabel()
 
 
@@ -118,7 +120,7 @@ def test_names_are_not_read_as_mathtext(market, ax, chart):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda r: tcx.plot.wealth(r.wealth), "needs a Dataset"),
+        (lambda r: tcx.plot.wealth(r.wealth.values), "needs a Dataset"),
         (lambda r: tcx.plot.wealth(tcx.summary(r)), "needs wealth along date"),
         (lambda r: tcx.plot.wealth(r.isel(config=[])), "got none"),
         (lambda r: tcx.plot.wealth(r.expand_dims(seed=2)), "dimension seed"),

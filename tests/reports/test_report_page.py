@@ -1,4 +1,3 @@
-import matplotlib
 import numpy as np
 import pytest
 from report_helpers import MARKUP, Page
@@ -22,31 +21,17 @@ def page_of(results, folder):
     return Page(folder / "page.html")
 
 
-def test_markup_in_names_stays_text_and_settings_are_left_alone(market, tmp_path):
+def test_the_page_is_honest_about_its_data_and_readable_without_scripts(market, tmp_path):
     own = tcx.Strategy.from_weights(MARKUP, np.sqrt)
     configs = tcx.grid(strategy=[own, "equal"], d=30, tc=[0, 0.01])
     results = tcx.sweep(market.drop_vars("rf").assign_attrs(source=f"/home/me/{MARKUP}"), configs)
-    with matplotlib.rc_context({"text.usetex": True}):
-        page = page_of(results, tmp_path)
-        assert matplotlib.rcParams["text.usetex"]
-    assert page.tags.count("img") == 5
-    assert "script" not in page.tags
-    assert f"The {MARKUP} strategy" in page.text
-    assert "/home/me" not in page.text
+    page = page_of(results, tmp_path)
+    assert page.tags.count("script") == 3
+    assert MARKUP in page.pieces
+    assert "/home/me" not in (tmp_path / "page.html").read_text("utf-8")
     assert "risk-free rate of 0" in page.text
     assert "This page shows synthetic data" in page.text
-
-
-def test_findings_count_leads_and_bracket_the_turn(swept, tmp_path):
-    summary = tcx.summary(swept)[["excess_return"]]
-    summary["excess_return"][:] = [0, 0, 0.02, -0.01, 0.003, 0.001, 0.004, -0.002]
-    text = page_of(summary, tmp_path).text
-    assert (
-        "The equal strategy is ahead at a rate of 0%, not ahead at a rate of 1%. "
-        "Where a lead is lost, it is between 0% and 1%."
-    ) in text
-    assert "ahead in 2 of 2 settings at a rate of 0%, in 1 of 2 settings at a rate of 1%." in text
-    assert "+2.00 points a year (equal, tc=0%) and the worst -1.00" in text
+    assert {f"{value:,.2f}" for value in results.wealth[:, -1].values} <= set(page.pieces)
 
 
 def test_a_cube_counts_each_configuration_once(swept, tmp_path):
@@ -58,7 +43,9 @@ def test_a_cube_counts_each_configuration_once(swept, tmp_path):
 def test_one_short_backtest_is_judged_by_final_wealth(market, tmp_path):
     run = tcx.backtest(market.isel(date=slice(30)), strategy="equal", d=30, holdings=True)
     lead = run.wealth[-1].item() / run.index_wealth[-1].item() - 1
-    assert f"{lead:+.2%} of the index's final wealth" in page_of(run, tmp_path).text
+    verb = "beats" if lead > 0 else "trails"
+    expected = f"{verb} its index by {abs(lead):.2%} of the index's final wealth"
+    assert expected in page_of(run, tmp_path).text
 
 
 def test_only_a_report_is_replaced_and_only_on_request(swept, tmp_path):
@@ -72,3 +59,9 @@ def test_only_a_report_is_replaced_and_only_on_request(swept, tmp_path):
     with pytest.raises(tcx.TcxError, match=r"\.html"):
         tcx.report(small, tmp_path / "page.pdf")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["<p>mine</p>"]
+
+
+def test_a_report_is_as_readable_as_any_new_file(swept, tmp_path):
+    page_of(swept, tmp_path)
+    (tmp_path / "other").touch()
+    assert (tmp_path / "page.html").stat().st_mode == (tmp_path / "other").stat().st_mode

@@ -2,13 +2,16 @@ import re
 import shutil
 import subprocess
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from report_helpers import MARKUP, Page
 
 import tcx
+from tcx.studies import figures
 from tcx.studies.plans import Plan
+from tcx.studies.sources import Sources
 
 # One whose Sharpe ratios cross within the figure's range of rates.
 SEED = 11
@@ -23,7 +26,10 @@ def market():
 @pytest.fixture(scope="module")
 def folder(market, tmp_path_factory):
     out = tmp_path_factory.mktemp("study")
-    tcx.study(market, out)
+    # A user's settings must neither spoil the figures nor be changed.
+    with matplotlib.rc_context({"text.usetex": True}):
+        tcx.study(market, out)
+        assert matplotlib.rcParams["text.usetex"]
     return out
 
 
@@ -85,21 +91,51 @@ def test_page_and_latex_show_the_same_cells_in_the_papers_units(folder, page):
     latex = (folder / "tables/04-equal-trading.tex").read_text().replace("$-$", "-")
     assert " & ".join(returns) in latex
     assert " & ".join(wealth) in latex
-    assert f"Yearly return (%) {returns[0]} 11.10 {returns[1]} 9.19" in page.text
+    assert f"Yearly return (%) {' '.join(returns)}" in page.text
+
+
+def test_published_values_that_are_not_comparable_are_folded_away(folder):
+    html = (folder / "report.html").read_text("utf-8")
+    folded = re.findall(r"<details>.*?</details>", html, flags=re.S)
+    assert len(folded) == 10
+    assert all("not comparable, because this market is synthetic" in each for each in folded)
+    assert ">168.2<" in folded[3]
+    assert ">168.2<" not in html.replace(folded[3], "")
+
+
+def test_figure_4_has_a_panel_for_each_rate_and_words_for_titles(folder, market):
+    results = tcx.open_results(folder / "results.nc").compute()
+    entry = next(entry for entry in Plan.of(market).entries if entry.label == "Figure 4")
+    panels = figures.draw(entry, Sources(market, results))[0].axes
+    assert [ax.get_title() for ax in panels[:3]] == ["0% costs", "0.5% costs", "1% costs"]
+    assert [len(ax.lines) for ax in panels[:6]] == [4] * 6
+    assert panels[6].get_title() == "100 largest stocks, renewed monthly"
+    weekly = tcx.backtest(market, strategy="equal", trade="weekly", tc=0.01).wealth[-1].item()
+    index = tcx.backtest(market, strategy="index").wealth[-1].item()
+    ends = [ax.lines[2].get_ydata()[-1] for ax in (panels[2], panels[5])]
+    assert ends == pytest.approx([weekly, weekly / index])
 
 
 def test_findings_follow_from_the_results(folder, market, page):
     summary = tcx.summary(tcx.open_results(folder / "results.nc")).compute()
-    ahead = int((summary.sel(strategy="equal", tc=0).excess_return > 0).sum())
-    assert f"The equal strategy is ahead in {ahead} of 7 settings" in page.text
+    gains = 100 * summary.sel(strategy="equal", tc=0).excess_return.values
+    assert f"Equal weight beats its index by {gains.min():.2f} to {gains.max():.2f}" in page.text
+    tests = pd.read_csv(folder / "beyond/significance.csv").query("tc == 0.005")
+    best = tests.loc[tests["excess_return"].idxmax()]
+    assert (
+        f"by {100 * best['excess_return']:.2f} points a year. Its p-value, adjusted for the 206 "
+        f"configurations tried, is {best['p_adjusted']:.3f},"
+    ) in page.text
 
     monthly = tcx.grid(strategy="equal", trade="monthly")
     crossing = tcx.break_even(market, monthly).item()
-    assert f"Sharpe ratio falls below the index's at a rate of {crossing:.2%}" in page.text
+    assert f"Sharpe ratio falls below the index's at a cost of {crossing:.2%}" in page.text
     assert f"{tcx.break_even(market, monthly, 'yearly_return').item():.3%}" in page.text
 
     qv = summary.sel(trade="daily", alpha=0.6, tc=0.005).qv
-    assert f"lowest at {qv.beta.values[qv.values.argmin()]:g}," in page.text
+    assert qv.min() > 0.99 * qv.sel(beta=0)
+    assert page.text.count("Dynamic alpha does not smooth the costs here") == 1
+    assert "QV" not in page.text.partition("Contents")[0]
     total = tcx.attribution(market, strategy="equal", tc=0.005).total[-1].item()
     assert f"for a total of {total:+.3f}" in page.text
     assert "Adjusted p" in page.text

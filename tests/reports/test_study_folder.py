@@ -57,7 +57,7 @@ def test_a_failed_study_leaves_the_earlier_one(tmp_path):
 
 def test_an_interrupted_move_is_undone(tmp_path, monkeypatch):
     write(tmp_path, "old")
-    rename = Path.rename
+    rename = Path.replace
 
     def interrupted(source, target):
         if "draft" in source.parts and source.name == "a.csv":
@@ -65,7 +65,7 @@ def test_an_interrupted_move_is_undone(tmp_path, monkeypatch):
         return rename(source, target)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Path, "rename", interrupted)
+        patch.setattr(Path, "replace", interrupted)
         write(tmp_path, "new")
     assert [(tmp_path / name).read_text() for name in NAMES] == ["old", "old"]
     write(tmp_path, "new")

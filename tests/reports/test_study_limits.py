@@ -26,7 +26,7 @@ def test_a_monthly_small_and_short_market_without_rf(tmp_path):
     assert "dates are monthly" in text
     assert "Left out: Tables 2, 3, 5, 6, 8, 9, 10;" in text
     assert "no whole calendar year" in text
-    assert "final wealth is above that of the index" in text
+    assert "if its final wealth is above" in text
     assert "nan" not in text.lower().split()
     latex = (tmp_path / "tables/04-equal-trading.tex").read_text()
     assert "d=100 is larger than the market" in latex
@@ -64,8 +64,9 @@ def test_the_commands(tmp_path, capsys):
     assert "entropy 0.5%" in printed.out
     assert "to 2001-12-31" in printed.out
     assert "Left out" in printed.err
-    assert main(["report", str(out / "results.nc"), "-o", str(page)]) == 0
-    assert "The entropy strategy is" in Page(page).text
+    flags = ["--sel", "strategy=entropy", "--partial", "-o", str(page)]
+    assert main(["report", str(out / "results.nc"), *flags]) == 0
+    assert "3 configurations." in Page(page).text
     assert main(["study", str(tmp_path / "m.zarr"), "-o", str(out)]) == 1
     assert "--overwrite" in capsys.readouterr().err
 
@@ -91,7 +92,9 @@ def test_published_cells_agree_with_each_other():
 
 def test_only_daily_crsp_over_the_papers_span_is_comparable(request, tmp_path):
     download = tcx.ingest(request.config.rootpath / "tests/data/legacy.csv", tmp_path / "m.zarr")
-    whole = tcx.synthetic_market(stocks=4)
+    few = tcx.synthetic_market(stocks=4)
+    whole = few.drop_dims("stock").assign_coords(stock=range(2000))
+    assert "only" in published.why_not_comparable(few.drop_attrs().assign_attrs(download.attrs))
     crsp = whole.drop_attrs().assign_attrs(download.attrs)
     assert published.why_not_comparable(crsp) is None
     assert "runs from 2020-01-02" in published.why_not_comparable(download)
@@ -107,6 +110,10 @@ def test_comparable_tables_mark_differences_beyond_rounding():
         for portfolio, cell in row.items():
             values[portfolio][name] = (float(cell.text) + 0.004) / ROWS[name][1]
     values[entry.portfolios[1]]["yearly_return"] += 0.0005
-    table = PaperTable(entry, values).display([], comparable=True, has_rf=True)
+    table = PaperTable(entry, values).display([], obstacle=None, has_rf=True)
+    assert table.fold_out is None
+    without_rf = PaperTable(entry, values).display([], obstacle=None, has_rf=False)
+    assert [row[0].text for row in without_rf.fold_out.body] == ["Sharpe ratio"]
+    assert [bool(row[1].published) for row in without_rf.body[:3]] == [True, True, False]
     marked = [cell for row in table.body for cell in row if cell.mark]
     assert [(c.text, c.published, c.difference) for c in marked] == [("10.35", "10.30", "+0.05")]
