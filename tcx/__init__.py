@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from tcx.results.opening import open_results
     from tcx.results.summaries import summary
     from tcx.studies.runs import study
-    from tcx.sweeps.backtests import backtest
+    from tcx.sweeps.backtests import backtest, trades
     from tcx.sweeps.runs import sweep
     from tcx.wrds.fetching import fetch
 
@@ -58,6 +58,7 @@ _HOMES = {
     "summary": "results.summaries",
     "sweep": "sweeps.runs",
     "synthetic_market": "market.synthetic",
+    "trades": "sweeps.backtests",
 }
 
 __all__ = [
@@ -88,6 +89,7 @@ __all__ = [
     "summary",
     "sweep",
     "synthetic_market",
+    "trades",
 ]
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 DATA = Path(__file__).parent / "data"
@@ -13,6 +14,11 @@ DIMS = ("date", "stock")
 def example_market():
     table = pd.read_csv(DATA / "market.csv", parse_dates=["date"])
     return table.set_index(list(DIMS)).to_xarray()
+
+
+def example_with_variables():
+    table = pd.read_csv(DATA / "variables.csv", parse_dates=["date"])
+    return example_market().merge(table.set_index(list(DIMS)).to_xarray(), join="left")
 
 
 def market_of(cap, ret, dates=None, **more):
@@ -60,6 +66,52 @@ def rough_market(seed=0, dates=130, stocks=14, ties=False):
     return market.assign(rf=("date", rng.uniform(0, 0.05, dates)))
 
 
+def with_signals(market, seed=0):
+    """Adds a `score` with ties and holes, the masks `listed` and `big`, and an `impact`."""
+    rng, shape = np.random.default_rng(seed), market.cap.shape
+    score = np.where(rng.random(shape) < 0.15, np.nan, rng.integers(-4, 9, shape))
+    score[:6] = np.nan
+    listed = rng.choice([1, 0, -1, np.nan], shape, p=[0.8, 0.1, 0.05, 0.05])
+    impact = np.where(market.spread.isnull(), np.nan, rng.uniform(0, 0.003, shape))
+    listed[:, :2] = 1
+    return market.assign(
+        score=(DIMS, score),
+        listed=(DIMS, listed),
+        big=("stock", rng.random(shape[1]) < 0.6),
+        impact=(DIMS, impact),
+    )
+
+
+def random_rules(rng):
+    """`random_axes` with a mix of all the other axes, for a market `with_signals`."""
+
+    def one(*values):
+        return values[rng.integers(len(values))]
+
+    axes = random_axes(rng)
+    more = {
+        "d": one(3, 6, 10, "all"),
+        "trade": one(2, 7, "january", "never"),
+        "renew": one(1, 9, "november", "never"),
+        "offset": one(1, 3, 30),
+        "lag": one(1, 2, 7),
+        "eligible": one("listed"),
+        "skip": one(1, 2),
+        "buffer": one(0.2, 0.5, 1),
+        "signal": "score",
+        "breakpoints": "big",
+        "hold": one(0.1, 0.25, 1),
+        "max_weight": one(0.2, 0.35),
+        "speed": one(0.1, 0.6),
+        "band": one(0.02, 0.3, 1),
+        "market_share": one(0.001, 0.1),
+    }
+    axes |= {name: value for name, value in more.items() if rng.random() < 0.4}
+    axes["groups"] = one(2, 3, 4)
+    axes["group"] = int(rng.integers(axes["groups"])) + 1
+    return axes | ({"beta": 0} if "lag" in axes else {})
+
+
 def random_axes(rng):
     frequencies = ["daily", "weekly", "monthly", "quarterly", "yearly"]
     rates = [0, 0.001, 0.01, 0.09]
@@ -79,3 +131,7 @@ def random_axes(rng):
         "beta": float(rng.choice([0, 0.5, 8])),
         "xi": float(rng.choice([1e-4, 1e-2])),
     }
+
+
+# Random mixes of axes draw every warning about arguments and rules.
+ANY_RULES = pytest.mark.filterwarnings("ignore::tcx.TcxWarning")

@@ -22,10 +22,10 @@ from tcx.configs.functions import FunctionFault
 from tcx.configs.grids import single
 from tcx.engine.ledgers import Account
 from tcx.engine.schedules import Schedule, Tile
-from tcx.engine.simulation import Simulation, index_of
+from tcx.engine.simulation import Simulation
 from tcx.errors import ConfigError
 from tcx.results.schema import Quantity
-from tcx.sweeps.backtests import along_date, schedule_of
+from tcx.sweeps.backtests import along_date, schedules_of
 
 TERMS = {
     "generator": Quantity("change in log G"),
@@ -43,19 +43,20 @@ def attribution(market: xr.Dataset, **axes: Any) -> xr.Dataset:
     `generator`, `rebalancing`, `leakage`, `dividends` and `costs` each have their own formula, and
     sum to `total`. All are NaN from the date on which either portfolio has lost everything.
     """
-    labelled = single(axes)
+    labelled = single(axes, market)
     (config,) = labelled.values()
     if config.rule._log_generator is None or config.alpha not in (None, 1) or config.beta:
         raise ConfigError(
             f"{config.label} has no generating function. Attribution needs the strategy equal, "
             "entropy, diversity with alpha=1 and beta=0, or one from Strategy.from_generator."
         )
-    schedule = schedule_of(market, config)
+    schedules = schedules_of(market, config)
+    schedule = schedules.benchmark
     prices = _PriceTerms(schedule, config)
     simulation = Simulation(
-        schedule, [config], index=True, turnover=False, observers={config: prices}
+        schedules, [config], index=True, turnover=False, observers={config: prices}
     )
-    own, index = simulation.account(config), simulation.account(index_of(config))
+    own, index = simulation.account(config), simulation.account(config.benchmark)
 
     # Until a trade locks in the gain, the holdings follow the tangent of G.
     waiting = np.where(schedule.trades, 0.0, _log_value(own) - _log_value(index))

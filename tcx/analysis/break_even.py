@@ -2,16 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from tcx.configs.axes import NO_EXTRA_COST
 from tcx.configs.config import Config
 from tcx.configs.grids import Configs, coordinates, resolve
+from tcx.configs.values import NONE
 from tcx.engine.panel import Panel
 from tcx.engine.requirements import required_variables
 from tcx.engine.simulation import simulate
@@ -51,8 +50,8 @@ def break_even(
     """
     if metric not in METRICS:
         raise ConfigError(unknown_name("metric", metric, METRICS))
-    labelled = resolve(configs)
-    free = [replace(config, tc_buy=0.0, tc_sell=0.0) for config in labelled.values()]
+    labelled = resolve(configs, market)
+    free = [config.replace(tc_buy=0.0, tc_sell=0.0) for config in labelled.values()]
     distinct = {config: row for row, config in enumerate(dict.fromkeys(free))}
     required_variables(market, distinct)
     _warn_if_undefined(market, metric)
@@ -101,7 +100,7 @@ def _search_block(
     )
 
     def lead(config: Config, rates: np.ndarray) -> np.ndarray:
-        trials = [replace(config, tc_buy=rate, tc_sell=rate) for rate in rates]
+        trials = [config.replace(tc_buy=rate, tc_sell=rate) for rate in rates]
         own, index = measure(simulate(trials, panel, ("wealth", "index_wealth"))).T
         return statistics.ratio(own - index, index) if metric == "final_wealth" else own - index
 
@@ -110,7 +109,7 @@ def _search_block(
 
 
 def _highest_rate(config: Config, panel: Panel) -> float:
-    if config.extra_cost == NO_EXTRA_COST:
+    if config.extra_cost == NONE:
         return HIGHEST_RATE
     extra = panel.variables[config.extra_cost]
     return HIGHEST_RATE * (1 - extra.max(initial=0.0, where=extra < 1))

@@ -4,10 +4,9 @@ import argparse
 import sys
 
 from tcx.cli.options import Commands, add_cluster, add_output
-from tcx.configs.axes import AXES
+from tcx.configs.axes import AXES, GUESSES, STAGES, axes_of
 
 MOST_ROWS = 500
-_DEFAULT_TEXT = {"strategy": "required", "delta": "default: a year's worth"}
 
 
 def register(commands: Commands) -> None:
@@ -15,7 +14,8 @@ def register(commands: Commands) -> None:
         "sweep",
         help="backtest a grid of configurations into a store",
         description="Backtest every combination of the axes, and print the summary. Run it again "
-        "to resume, or with a larger grid to add to the store.",
+        "to resume, or with a larger grid to add to the store. Each axis takes values separated "
+        "by commas, or START:STOP:STEP.",
         epilog="example: tcx sweep market.zarr -o results.zarr --strategy index,equal "
         "--tc 0,0.5% --d 100:500:200",
         allow_abbrev=False,
@@ -28,17 +28,47 @@ def register(commands: Commands) -> None:
     sweep.add_argument(
         "--variables", metavar="NAMES", help="daily results to keep, such as wealth,cost"
     )
-    axes = sweep.add_argument_group("axes (values separated by commas, or START:STOP:STEP)")
-    for name, axis in AXES.items():
-        default = "tc" if axis.default is None else axis.default
-        allowed = "index, equal, entropy, diversity" if name == "strategy" else axis.allowed
-        text = f"{axis.description}: {allowed} ({_DEFAULT_TEXT.get(name, f'default: {default}')})"
-        flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
-        axes.add_argument(
-            *flags, dest=name, action="append", metavar="X", help=text.replace("%", "%%")
-        )
+    sweep.add_argument(
+        "--record",
+        choices=("daily", "monthly", "yearly"),
+        default="daily",
+        help="keep only each month's or year's last date; statistics still come from daily values",
+    )
+    sweep.add_argument(
+        "--weights",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a strategy, named after the file, that holds its weights: columns date, stock and "
+        "weight, or a column per stock",
+    )
+    sweep.add_argument("--date-format", metavar="FORMAT", help="of --weights, such as %%d/%%m/%%Y")
+    sweep.add_argument("--decimal", metavar="MARK", help="of --weights: . or ,")
+    sweep.add_argument("--encoding", metavar="NAME", help="of --weights, such as cp1252")
+    _add_axes(sweep)
     add_cluster(sweep)
     sweep.set_defaults(run=_sweep, if_interrupted="The same command resumes, without --overwrite.")
+
+
+def _add_axes(sweep: argparse.ArgumentParser) -> None:
+    for stage in STAGES:
+        group = sweep.add_argument_group(f"axes: {stage}")
+        for axis in axes_of(stage):
+            text = axis.help.replace("your own", "by:VARIABLE").replace("%", "%%")
+            group.add_argument(
+                *_flags(axis.name), dest=axis.name, action="append", metavar="X", help=text
+            )
+    for guess in GUESSES.keys() - {"start", "end", "weights"}:
+        sweep.add_argument(*_flags(guess), action=_Guess, nargs="?", help=argparse.SUPPRESS)
+
+
+def _flags(name: str) -> list[str]:
+    return list(dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"]))
+
+
+class _Guess(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        parser.exit(2, f"tcx: error: There is no {self.option_strings[0]}. {GUESSES[self.dest]}\n")
 
 
 def _sweep(options: argparse.Namespace) -> None:
@@ -49,13 +79,20 @@ def _sweep(options: argparse.Namespace) -> None:
     from tcx.sweeps.clusters import connect
 
     flags = {name: ",".join(values) for name in AXES if (values := getattr(options, name))}
-    grids = grids_from(flags, options.grid)
     market = between(open_market(options.store), options.start, options.end)
+    tables = []
+    if options.weights:
+        from tcx.configs.weight_files import strategy_from
+
+        spelling = {name: getattr(options, name) for name in ("date_format", "decimal", "encoding")}
+        tables = [strategy_from(x, market.indexes["stock"], **spelling) for x in options.weights]
+    grids = grids_from(flags, options.grid, tables)
     with connect(scheduler=options.scheduler, workers=options.workers) as client:
         results = sweep(
             market,
             grids,
             variables=options.variables and options.variables.replace(" ", "").split(","),
+            record=options.record,
             store=options.output,
             client=client,
             progress=True,

@@ -1,15 +1,17 @@
 """An xarray index over all axes along `config`, so that `.sel` takes any mix of them."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.core.indexing import IndexSelResult
 
-from tcx.configs.axes import AXES, DIGITS, FREQUENCIES, number
+from tcx.configs.axes import AXES
 from tcx.configs.strategies import Strategy
+from tcx.configs.values import ALL, DIGITS, NONE, number
 from tcx.errors import ConfigError, ResultsError, SelectionError
 
 DIM = "config"
@@ -18,8 +20,23 @@ MOST_LISTED = 20
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What a grid knows beyond its coordinates."""
+
+    strategies: Mapping[str, Strategy] = field(default_factory=dict)
+    # The (axis, value) pairs that the user gave. None counts every value as given.
+    given: frozenset[tuple[str, Any]] | None = None
+
+    @classmethod
+    def joined(cls, origins: Sequence["Origin"]) -> "Origin":
+        strategies = by_name(rule for each in origins for rule in each.strategies.values())
+        known = [each.given for each in origins if each.given is not None]
+        return cls(strategies, frozenset().union(*known) if len(known) == len(origins) else None)
+
+
 class ConfigIndex(xr.Index):
-    """Holds the label of each configuration, its axes and, in a grid, the user's strategies.
+    """Holds the label of each configuration, its axes and, in a grid, their origin.
 
     A Dataset has two, with the same columns: one `owns` the label coordinate and one the axes.
     Assigning a variable makes xarray drop the axes but not the label, which one index cannot do.
@@ -29,11 +46,11 @@ class ConfigIndex(xr.Index):
         self,
         columns: Mapping[Hashable, np.ndarray],
         owns: Iterable[Hashable],
-        strategies: Mapping[str, Strategy] | None = None,
+        origin: Origin | None = None,
         dim: Hashable = DIM,
     ) -> None:
         self.columns, self.owns, self.dim = dict(columns), tuple(owns), dim
-        self.strategies = dict(strategies or {})
+        self.origin = origin or Origin()
 
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> Any:
         created = {}
@@ -47,13 +64,19 @@ class ConfigIndex(xr.Index):
     def labels(self) -> pd.Index:
         return pd.Index(self.columns[self.dim], dtype=object)
 
+    def column(self, name: Hashable) -> np.ndarray:
+        """The values of an axis, also of a hidden one that is not among the columns."""
+        if name in self.columns:
+            return self.columns[name]
+        return _column(name, np.full(len(self.columns[self.dim]), AXES[str(name)].absent))
+
     def to_pandas_index(self) -> pd.Index:
         # `to_dataframe` makes no columns of indexed coordinates, so the axes must be levels.
         return pd.MultiIndex.from_arrays(list(self.columns.values()), names=list(self.columns))
 
     def _take(self, positions: Any) -> Self:
         columns = {name: values[positions] for name, values in self.columns.items()}
-        return type(self)(columns, self.owns, self.strategies, self.dim)
+        return type(self)(columns, self.owns, self.origin, self.dim)
 
     def isel(self, indexers: Mapping[Any, Any]) -> Self | None:
         indexer = indexers[self.dim]
@@ -73,7 +96,7 @@ class ConfigIndex(xr.Index):
         # The labels are found under the dimension's name, and also under their own if it differs.
         columns = {name_dict.get(name, name): values for name, values in self.columns.items()}
         owns = (name_dict.get(name, name) for name in self.owns)
-        return type(self)({dim: self.columns[self.dim], **columns}, owns, self.strategies, dim)
+        return type(self)({dim: self.columns[self.dim], **columns}, owns, self.origin, dim)
 
     def _copy(self, deep: bool = True, memo: Any = None) -> Self:
         return self._take(np.arange(len(self.columns[self.dim])) if deep else slice(None))
@@ -91,11 +114,10 @@ class ConfigIndex(xr.Index):
                 "list, as in isel(config=[0])."
             )
         columns = {
-            name: np.concatenate([index.columns[name] for index in indexes])
-            for name in indexes[0].columns
+            name: np.concatenate([index.column(name) for index in indexes])
+            for name in dict.fromkeys(name for index in indexes for name in index.columns)
         }
-        strategies = by_name(rule for index in indexes for rule in index.strategies.values())
-        joined = cls(columns, indexes[0].owns, strategies, dim)
+        joined = cls(columns, indexes[0].owns, Origin.joined([x.origin for x in indexes]), dim)
         if positions is None:
             return joined
         return joined._take(np.argsort([at for group in positions for at in group]))
@@ -145,23 +167,25 @@ class ConfigIndex(xr.Index):
             positions = positions[chosen if name == self.dim else np.unique(chosen)]
             applied.append(f"{name}={label}")
         single = all(not isinstance(x, slice) and np.ndim(x) == 0 for x in labels.values())
-        return IndexSelResult(
+        return xr.IndexSelResult(
             {self.dim: positions[0] if single and len(positions) == 1 else positions}
         )
 
+    # xarray's errors for a facet or reduction over an axis ask no index, so the hint goes here.
+    def __repr__(self) -> str:
+        return "ConfigIndex (axes along config; tcx.cube makes them dimensions)"
+
     def _repr_inline_(self, max_width: int) -> str:
-        return "ConfigIndex"
+        return repr(self)
 
 
-def config_coordinates(
-    columns: Mapping[Any, Any], strategies: Mapping[str, Strategy] | None = None
-) -> xr.Coordinates:
+def config_coordinates(columns: Mapping[Any, Any], origin: Origin | None = None) -> xr.Coordinates:
     """Indexed coordinates from the values of `config` and of the axes."""
     columns = {name: _column(name, values) for name, values in columns.items()}
     variables: dict[Any, xr.Variable] = {}
     indexes: dict[Any, xr.Index] = {}
     for owns in ([DIM], [name for name in columns if name != DIM]):
-        index = ConfigIndex(columns, owns, strategies)
+        index = ConfigIndex(columns, owns, origin)
         variables |= index.create_variables()
         indexes |= dict.fromkeys(owns, index)
     return xr.Coordinates(variables, indexes)
@@ -187,9 +211,22 @@ def indexed(labelled: Labelled) -> Labelled:
     return labelled.drop_vars(names).assign_coords(config_coordinates(columns))
 
 
+def revealed(labelled: Labelled, names: Iterable[str]) -> Labelled:
+    """With a coordinate for each hidden axis among `names`, at the value that its absence means."""
+    absent = [n for n in names if n in AXES and AXES[n].hidden and n not in labelled.coords]
+    if not absent:
+        return labelled
+    index = indexed(labelled).xindexes.get(DIM)
+    if not isinstance(index, ConfigIndex):
+        return labelled.assign_coords({name: AXES[name].absent for name in absent})
+    present = [name for name in index.columns if name in labelled.coords]
+    columns = {name: index.column(name) for name in (DIM, *AXES) if name in (*present, *absent)}
+    return labelled.drop_vars(present).assign_coords(config_coordinates(columns, index.origin))
+
+
 def _column(name: Hashable, values: np.ndarray) -> np.ndarray:
     is_text = name == DIM or (name in AXES and AXES[str(name)].dtype is str)
-    return np.array(values, dtype=object if is_text else None)
+    return np.asarray(values, dtype=object if is_text else None)
 
 
 def _attrs(name: Hashable) -> dict[str, str]:
@@ -202,8 +239,7 @@ def _matches(name: Hashable, values: np.ndarray, label: Any) -> np.ndarray:
     if isinstance(label, slice):
         return _in_slice(name, values, label)
     if values.dtype == object:
-        label = label.name if isinstance(label, Strategy) else label
-        return values == (AXES["extra_cost"].default if label is None else label)
+        return values == _as_text(name, label)
     target = _as_number(name, label)
     # The absolute part lets 0.1 + 0.2 - 0.3 find 0.
     return np.isclose(values, target, rtol=10.0**-DIGITS, atol=1e-16, equal_nan=True)
@@ -217,16 +253,25 @@ def _in_slice(name: Hashable, values: np.ndarray, bounds: slice) -> np.ndarray:
     for bound, beyond in ((bounds.start, np.greater), (bounds.stop, np.less)):
         if bound is None:
             continue
-        if name in ("trade", "renew"):
-            rank = list(FREQUENCIES).index
-            passed = beyond([rank(v) for v in values], rank(AXES[str(name)].parse(bound)))
+        if name in AXES and (axis := AXES[str(name)]).is_calendar:
+            order = sorted({*values, axis.parse(bound)}, key=axis.sort_key)
+            passed = beyond(pd.Index(order).get_indexer(values), order.index(axis.parse(bound)))
         else:
             passed = beyond(values, bound if values.dtype == object else _as_number(name, bound))
         inside &= passed | _matches(name, values, bound)
     return inside
 
 
+def _as_text(name: Hashable, label: Any) -> Any:
+    if name in AXES and AXES[str(name)].is_calendar:
+        with suppress(ConfigError):
+            return AXES[str(name)].parse(label)
+    return label.name if isinstance(label, Strategy) else NONE if label is None else label
+
+
 def _as_number(name: Hashable, label: Any) -> float:
+    if name == "d" and str(label).strip().lower() == "all":
+        return ALL
     try:
         return np.nan if label is None else number(label)
     except (ValueError, TypeError, ArithmeticError):
@@ -234,7 +279,7 @@ def _as_number(name: Hashable, label: Any) -> float:
 
 
 def _no_match(name: Hashable, label: Any, values: np.ndarray, applied: list[str]) -> str:
-    present = [str(value) for value in pd.unique(values)]
+    present = ["all" if name == "d" and x == ALL else str(x) for x in pd.unique(values)]
     more = f" and {len(present) - MOST_LISTED} more" if len(present) > MOST_LISTED else ""
     among = f" with {', '.join(applied)}" if applied else ""
     return (

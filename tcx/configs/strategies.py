@@ -1,15 +1,23 @@
 """Strategies: rules from market weights to target weights."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tcx.configs import functions
-from tcx.configs.axes import PARAMETERS
+from tcx.configs.axes import AXES, PARAMETERS
 from tcx.configs.functions import ArrayFunction
-from tcx.errors import ConfigError
+from tcx.errors import ConfigError, unknown_name
+
+if TYPE_CHECKING:
+    from tcx.configs.tables import WeightTable
+
+BY_VARIABLE = "by:"
+# Keeps logarithms and negative powers finite in empty slots, and is below any real weight.
+_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -23,14 +31,16 @@ class Inputs:
     # Lambda, or None where alpha is always 1.
     moving_average: np.ndarray | None
     variable: Callable[[str], np.ndarray]
+    # The rows of a table of weights.
+    tabled: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Strategy:
     """A rule for target weights, accepted by the `strategy` axis.
 
-    Make one with `from_weights`, `from_generator` or `from_variable`. The constructor and all
-    attributes but `name` are private.
+    Make one with `from_weights`, `from_generator`, `from_variable` or `from_table`. The
+    constructor and all attributes but `name` are private.
     """
 
     name: str
@@ -42,6 +52,7 @@ class Strategy:
     _variable: str | None = None
     # The user's functions, by which a store recognises the strategy.
     _functions: tuple[ArrayFunction, ...] = ()
+    _table: "WeightTable | None" = None
 
     def __repr__(self) -> str:
         return f"<tcx.Strategy {self.name!r}>"
@@ -88,6 +99,40 @@ class Strategy:
             )
         return cls(name, partial(_variable_scores, variable), _variable=variable)
 
+    @classmethod
+    def from_table(cls, name: str, weights: Any) -> "Strategy":
+        """The weights in a DataFrame or DataArray of dates x stocks, where NaN is 0.
+
+        It trades on the table's dates alone, each moved to the first market date on or after it,
+        and holds whatever stocks a row names. The list and the calendar describe its benchmark.
+        """
+        from tcx.configs.tables import WeightTable
+
+        _check_definition(name)
+        return cls(name, _tabled_scores, _table=WeightTable.of(name, weights))
+
+
+def strategy_named(value: Any, own: Mapping[str, Strategy]) -> Strategy:
+    if isinstance(value, Strategy):
+        return value
+    if callable(value):
+        raise ConfigError("Wrap a function with tcx.Strategy.from_weights or from_generator.")
+    name = AXES["strategy"].parse(value)
+    if found := own.get(name) or BUILT_IN.get(name.strip().lower()):
+        return found
+    if name.startswith(BY_VARIABLE) and name != BY_VARIABLE:
+        return _by_variable(name)
+    raise ConfigError(
+        unknown_name("strategy", name, [*BUILT_IN, *own])
+        + " For weights by a market variable write by:NAME. For your own, pass the tcx.Strategy."
+    )
+
+
+@cache
+def _by_variable(name: str) -> Strategy:
+    """Cached, so that the same name in two grids is the same strategy."""
+    return Strategy.from_variable(name, name.removeprefix(BY_VARIABLE))
+
 
 def _check_definition(name: object, *given: object) -> None:
     if not isinstance(name, str) or not name.strip():
@@ -112,9 +157,9 @@ def _variable_scores(variable: str, inputs: Inputs) -> np.ndarray:
     return np.where((inputs.mu > 0) & ~np.isnan(values), values, 0.0)
 
 
-def _ones_for_zeros(weights: np.ndarray) -> np.ndarray:
-    """Keeps logarithms and negative powers finite in empty slots."""
-    return weights if weights.all() else np.where(weights > 0, weights, 1.0)
+def _tabled_scores(inputs: Inputs) -> np.ndarray:
+    assert inputs.tabled is not None
+    return inputs.tabled.copy()
 
 
 def _index(inputs: Inputs) -> np.ndarray:
@@ -131,11 +176,12 @@ def _equal(inputs: Inputs) -> np.ndarray:
 
 
 def _log_geometric_mean(mu: np.ndarray, p: float) -> np.ndarray:
-    return np.log(_ones_for_zeros(mu)).sum(axis=1) / (mu > 0).sum(axis=1)
+    return np.log(np.where(mu > 0, mu, 1.0)).sum(axis=1) / (mu > 0).sum(axis=1)
 
 
 def _entropy_terms(mu: np.ndarray) -> np.ndarray:
-    terms = np.log(_ones_for_zeros(mu))
+    terms = np.maximum(mu, _TINY)
+    np.log(terms, out=terms)
     terms *= mu
     return np.negative(terms, out=terms)
 
@@ -153,17 +199,15 @@ def _log_entropy(mu: np.ndarray, p: float) -> np.ndarray:
 
 def _diversity(inputs: Inputs) -> np.ndarray:
     """mu (Xi - sum(mu Xi) + 1), where Xi = alpha m^(p - 1) / sum(m^p) and m blends in Lambda."""
-    mu, alpha = inputs.mu, inputs.alpha[:, None]
-    blend = mu
+    from tcx.kernels.weights import blended, diversify  # Reading results needs no Numba.
+
+    blend = inputs.mu
     if inputs.moving_average is not None:
-        blend = (1 - alpha) * inputs.moving_average
-        blend += alpha * mu
-    xi = np.power(_ones_for_zeros(blend), inputs.p - 1)
-    xi *= alpha / np.einsum("ij,ij->i", blend, xi)[:, None]
-    # sum(mu Xi) is at most 1, with equality at alpha = 1, where rounding could overshoot.
-    xi += np.maximum(1 - np.einsum("ij,ij->i", mu, xi), 0)[:, None]
-    xi *= mu
-    return xi
+        blend = blended(inputs.mu, inputs.moving_average, inputs.alpha)
+    scores = np.maximum(blend, _TINY)
+    np.power(scores, inputs.p - 1, out=scores)
+    diversify(scores, blend, inputs.mu, inputs.alpha)
+    return scores
 
 
 def _log_diversity(mu: np.ndarray, p: float) -> np.ndarray:

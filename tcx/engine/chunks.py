@@ -34,6 +34,9 @@ class Chunk:
 class Reader(Protocol):
     """Where the chunks of a lazy market are read."""
 
+    # Whether tasks run in this process.
+    is_local: bool
+
     def compute(self, task: Any, description: str) -> Any:
         """The value of a Dask `Delayed`."""
 
@@ -50,7 +53,14 @@ class Inspection:
 
 
 def is_in_memory(variable: xr.Variable) -> bool:
-    return variable.chunks is None and variable._in_memory
+    """Neither a Dask array, nor a variable that xarray has yet to read from its file."""
+    if variable.chunks is not None:
+        return False
+    if not {"source", "preferred_chunks"} & variable.encoding.keys():
+        return True
+    # xarray does not say whether it has loaded one. If so, two reads of a cell share their memory.
+    corner = (slice(1),) * variable.ndim
+    return bool(np.shares_memory(variable[corner].values, variable[corner].values))
 
 
 def chunks_of(variable: xr.Variable) -> Iterator[Chunk]:

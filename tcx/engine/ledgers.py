@@ -1,93 +1,117 @@
-"""The accounts of one strategy's weights under several cost rates.
+"""The accounts of one strategy's weights, carried from tile to tile."""
 
-A Ledger carries the weights held from tile to tile. A rule that depends on the path, such as a
-no-trade band, would be a ledger with one rate and a kernel of its own.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcx.configs.axes import NO_EXTRA_COST
+from tcx.configs.config import IMPACT, Config
+from tcx.configs.values import NONE
 from tcx.engine.schedules import UNUSED, Schedule, Tile
 from tcx.errors import MarketError
-from tcx.kernels import trading
+from tcx.kernels import accounts, holding, trading
+from tcx.kernels.simd import aligned, padded
 
 Rates = tuple[float, float]
 
 
 class Surcharges(NamedTuple):
-    """Rates by (trading day, slot), on the list after and before the day's renewal."""
+    """Values by (trade, slot), on the list after and before the day's renewal."""
 
     after: np.ndarray = UNUSED
     before: np.ndarray = UNUSED
     largest: float = 0.0
 
     @classmethod
-    def on(cls, schedule: Schedule, tile: Tile, name: str, highest_rate: float) -> "Surcharges":
+    def on(cls, schedule: Schedule, tile: Tile, name: str) -> "Surcharges":
         """The market variable `name`, with the median over active stocks where it is missing."""
-        dates = tile.trading_dates
-        if name == NO_EXTRA_COST or not dates.size:
-            return cls()
-        after, before = schedule.values(name, dates), schedule.values(name, dates, old_list=True)
-        # The first purchase is free.
-        after[dates == 0] = before[dates == 0] = 0.0
-        known = np.sort(np.where(tile.mu > 0, after, np.nan), axis=1)
-        count, rows = (~np.isnan(known)).sum(axis=1), np.arange(len(dates))
-        if not count.all():
+        from tcx.kernels.surcharges import by_slot  # Compiled only for those who need it.
+
+        values, dates = schedule.panel.variables[name], tile.trading_dates
+        after, before = np.empty((2, *tile.mu.shape))
+        row, largest = by_slot(
+            values, dates, schedule.members, schedule.list_on, tile.mu, after, before
+        )
+        if row >= 0:
             raise MarketError(
-                f"extra_cost={name} has no value for any active stock on "
-                f"{schedule.day(dates[count.argmin()])}, a trading day. Fill it or cut the market."
+                f"{name if name == IMPACT else f'extra_cost={name}'} has no value for any active "
+                f"stock on {schedule.day(dates[row])}, a trading day. Fill it or cut the market."
             )
-        median = (known[rows, (count - 1) // 2] + known[rows, count // 2])[:, None] / 2
-        for listed_on, rates in ((dates, after), (dates - 1, before)):
-            if (too_high := rates + highest_rate >= 1).any():
-                row, slot = np.argwhere(too_high)[0]
-                raise MarketError(
-                    f"extra_cost={name} is {rates[row, slot]:g} for stock "
-                    f"{schedule.stock(listed_on[row], slot)} on {schedule.day(dates[row])}. With "
-                    f"the rate {highest_rate:g} that is 1 or more. It must be a fraction."
-                )
-            np.copyto(rates, median, where=np.isnan(rates))
-        return cls(after, before, max(after.max(), before.max()))
+        return cls(after, before, largest)
+
+    def refuse(self, schedule: Schedule, tile: Tile, name: str, rate: float) -> None:
+        """Raise for the first value that comes to 1 or more with `rate`."""
+        for date in tile.trading_dates[tile.trading_dates > 0]:
+            for listed_on in (date, date - 1):
+                lanes = schedule.members[schedule.list_on[listed_on]]
+                values = schedule.panel.variables[name][date, lanes[lanes >= 0]]
+                if (too_high := values + rate >= 1).any():
+                    raise MarketError(
+                        f"extra_cost={name} is {values[too_high][0]:g} for stock "
+                        f"{schedule.stock(listed_on, too_high.argmax())} on {schedule.day(date)}. "
+                        f"With the rate {rate:g} that is 1 or more. It must be a fraction."
+                    )
+
+
+_FREE = Surcharges()
 
 
 class Ledger:
-    """Daily amounts per unit of wealth after the previous trade. Only costs depend on the rate."""
+    """Daily amounts per unit of wealth after the previous trade, for some rates.
 
-    def __init__(self, schedule: Schedule, rates: Sequence[Rates], *, turnover: bool) -> None:
-        self.schedule = schedule
+    Only costs depend on the rate, except with a band or price impact. Such a ledger has one rate.
+    """
+
+    def __init__(
+        self, schedule: Schedule, config: Config, rates: Sequence[Rates], *, turnover: bool
+    ) -> None:
+        self.trades, self._config = schedule.trades, config
         self.rows = {pair: row for row, pair in enumerate(rates)}
-        self._buy, self._sell = np.ascontiguousarray(np.transpose(rates), dtype=np.float64)
-        dates = len(schedule.trades)
-        self.weights = np.zeros(schedule.slots)
-        self.value, self.income, self.wealth = np.empty((3, dates))
-        self.cost = np.zeros((len(rates), dates))
-        self.traded = np.zeros((len(rates), dates)) if turnover else UNUSED
-
-    def advance(self, tile: Tile, targets: np.ndarray, surcharges: Surcharges) -> None:
-        trading.rebalance(
-            tile.growth,
-            tile.payout,
-            targets,
-            self.schedule.successors,
-            self.schedule.list_on,
-            self.schedule.trades,
-            tile.dates.start,
-            self._buy,
-            self._sell,
-            surcharges.after,
-            surcharges.before,
-            surcharges.largest,
-            self.weights,
-            self.value,
-            self.income,
-            self.wealth,
-            self.cost,
-            self.traded,
+        self._rates = np.zeros((2, padded(len(rates))))
+        self._rates[:, : len(rates)] = np.transpose(rates)
+        self._highest_rate = float(self._rates.max())
+        self._weights = aligned(schedule.slots)
+        self._weights[:] = 0.0
+        self._book = np.empty((4, len(self.trades)))
+        self.value, self.income, self.wealth = (
+            self._book[row] for row in (holding.VALUE, holding.INCOME, holding.WEALTH)
         )
+        self.cost = np.zeros((len(rates), len(self.trades)))
+        self.traded = np.zeros(self.cost.shape) if turnover else UNUSED
+
+    @staticmethod
+    def key(config: Config) -> Any:
+        """Equal for the configurations with the same targets that one ledger serves."""
+        alone = (config.tc_buy, config.tc_sell) if config.band or config.market_share else None
+        return config.key("trading", "costs"), alone
+
+    def advance(
+        self,
+        schedule: Schedule,
+        tile: Tile,
+        targets: np.ndarray,
+        surcharges: Mapping[str, Surcharges],
+        list_cap: np.ndarray,
+        landed: np.ndarray = UNUSED,
+    ) -> None:
+        """Trade through a tile. `landed` gets the weights after each trade, unless it is empty."""
+        config = self._config
+        extra = _FREE if config.extra_cost == NONE else surcharges[config.extra_cost]
+        if extra.largest + self._highest_rate >= 1:
+            extra.refuse(schedule, tile, config.extra_cost, self._highest_rate)
+        calendar = schedule.successors, schedule.list_on, schedule.trades, tile.dates.start
+        inputs = (tile.growth, tile.payout, targets, tile.mu, *calendar, config.speed, *extra[:2])
+        outputs = self._weights, self._book, self.cost, self.traded, landed
+        if not (config.band or config.market_share):
+            trading.rebalance(*inputs, extra.largest, self._rates[0], self._rates[1], *outputs)
+            return
+        from tcx.kernels import bands  # Compiled only for those who need it.
+
+        impact = surcharges[IMPACT] if config.market_share else _FREE
+        fund = config.market_share * list_cap.take(tile.trading_dates)
+        rates = config.tc_buy, config.tc_sell
+        bands.rebalance(*inputs, *impact[:2], fund, config.band, *rates, *outputs)
 
 
 class Account:
@@ -101,7 +125,7 @@ class Account:
     @cached_property
     def unit(self) -> np.ndarray:
         """Wealth after the previous trade."""
-        return trading.compound(self.ledger.wealth, self.unit_cost, self.ledger.schedule.trades)
+        return accounts.compound(self.ledger.wealth, self.unit_cost, self.ledger.trades)
 
     def wealth(self) -> np.ndarray:
         return self.unit * (self.ledger.wealth - self.unit_cost)
@@ -113,13 +137,9 @@ class Account:
         return self.unit * self.ledger.income
 
     def turnover(self) -> np.ndarray:
-        wealth = self.ledger.wealth
-        alive = (self.unit > 0) & (wealth > 0)
-        traded = self.ledger.traded[self._row]
-        return np.divide(traded, 2 * wealth, out=np.zeros_like(wealth), where=alive)
+        return accounts.turnover(self.unit, self.ledger.wealth, self.ledger.traded[self._row])
 
     def cost_relative_to(self, baseline: "Account") -> np.ndarray:
-        """cost / V(t-) of `baseline`. NaN when not trading, or for a cost on no holdings."""
-        cost, held = self.cost(), baseline.unit * baseline.ledger.value
-        ratio = np.divide(cost, held, out=np.where(cost > 0, np.nan, 0.0), where=held > 0)
-        return np.where(self.ledger.schedule.trades, ratio, np.nan)
+        return accounts.relative_cost(
+            self.unit, self.unit_cost, baseline.unit, baseline.ledger.value, self.ledger.trades
+        )

@@ -5,11 +5,15 @@ the panel, for that while, and the lane then passes to another stock.
 """
 
 import heapq
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from tcx.configs.config import Config
+from tcx.configs.tables import Orders
+from tcx.engine.calendars import Calendars
 from tcx.engine.ranking import Ranking
 
 
@@ -17,22 +21,41 @@ from tcx.engine.ranking import Ranking
 class Panel:
     dates: np.ndarray
     stocks: np.ndarray
-    # The dates of the ranking's rows, as positions.
+    calendars: Calendars
+    # The dates of the rankings' rows, as positions.
     ranked_dates: np.ndarray
-    ranking: Ranking
+    # By the market variables that must be above 0 for a stock to be ranked.
+    rankings: Mapping[tuple[str, ...], Ranking]
+    # By the name of their strategy.
+    tables: Mapping[str, Orders]
     lane_of_stock: np.ndarray
-    # Market variables as (date, lane).
-    variables: Mapping[str, np.ndarray]
+    # Market variables as (date, lane), and those that only renewals read as (ranked date, lane).
+    variables: Mapping[str, np.ndarray] = field(default_factory=dict)
+    sampled: Mapping[str, np.ndarray] = field(default_factory=dict)
     # Of the whole market's variables, when they were asked for.
-    fingerprints: Mapping[str, str]
+    fingerprints: Mapping[str, str] = field(default_factory=dict)
+    # What the user should be warned of.
+    notices: tuple[str, ...] = ()
+
+    def ranked_rows(self, config: Config) -> np.ndarray:
+        """The rows of the rankings that are its renewal days."""
+        return np.flatnonzero(self.calendars.renewals(config)[self.ranked_dates])
 
     def __sizeof__(self) -> int:
         """Dask weighs tasks' data by this."""
-        arrays = (*self.variables.values(), self.ranking.stocks, self.ranking.caps)
-        return sum(array.nbytes for array in arrays)
+        parts = (*self.variables.values(), *self.sampled.values(), *self.rankings.values())
+        return sum(part.nbytes for part in parts)
 
     def __repr__(self) -> str:
         return f"<Panel of {len(self.dates)} dates>"
+
+
+class Claims(NamedTuple):
+    """For each row, the stocks in it, then -1, are needed on the dates [start, stop)."""
+
+    stocks: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -44,16 +67,12 @@ class Lanes:
     stop: np.ndarray
 
     @classmethod
-    def assign(
-        cls, ranking: Ranking, ranked_dates: np.ndarray, stocks: int, before: int, after: int
-    ) -> "Lanes":
-        """Cover each stock from `before` dates ahead of its first ranking to `after` its last."""
-        start, stop = np.zeros(stocks + 1, np.int64), np.zeros(stocks + 1, np.int64)
+    def assign(cls, claims: Sequence[Claims], stocks: int) -> "Lanes":
+        start, stop = np.full(stocks + 1, np.iinfo(np.int64).max), np.zeros(stocks + 1, np.int64)
         # Empty slots, being -1, write to the spare last entry.
-        for date, ranked in zip(ranked_dates[::-1], ranking.stocks[::-1], strict=True):
-            start[ranked] = max(date - before, 0)
-        for date, ranked in zip(ranked_dates, ranking.stocks, strict=True):
-            stop[ranked] = date + after + 1
+        for claim in claims:
+            for row, first, last in zip(*claim, strict=True):
+                start[row], stop[row] = np.minimum(start[row], first), np.maximum(stop[row], last)
         start, stop = start[:-1], stop[:-1]
 
         lane = np.full(stocks, -1, np.int64)
@@ -65,7 +84,10 @@ class Lanes:
             heapq.heappush(taken, (int(stop[stock]), int(lane[stock])))
         return cls(lane, start, stop)
 
-    def needed(self, dates: slice, stocks: slice) -> np.ndarray:
-        """The stocks in a chunk that have a lane on one of its dates."""
-        overlaps = (self.start[stocks] < dates.stop) & (self.stop[stocks] > dates.start)
-        return stocks.start + np.flatnonzero(overlaps)
+
+def claimed(claims: Sequence[Claims], dates: slice, stocks: int) -> np.ndarray:
+    """A mask of the stocks that are needed on one of `dates`."""
+    mask = np.zeros(stocks + 1, dtype=bool)
+    for claim in claims:
+        mask[claim.stocks[(claim.start < dates.stop) & (claim.stop > dates.start)]] = True
+    return mask[:-1]

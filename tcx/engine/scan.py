@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import dask
@@ -12,165 +12,222 @@ import numpy as np
 import xarray as xr
 
 from tcx.configs.config import Config
-from tcx.engine.calendars import renewal_days, trading_days
-from tcx.engine.chunks import Check, Inspection, Reader, as_floats, chunks_of, inspect, is_in_memory
-from tcx.engine.constituents import rank
-from tcx.engine.panel import Lanes, Panel
-from tcx.engine.requirements import required_variables
-from tcx.errors import MarketError, TcxWarning
-from tcx.kernels.chunks import copy_to_lanes
-from tcx.market.schema import DIMS, day
+from tcx.engine import notices, reuse
+from tcx.engine.chunks import Inspection, Reader, as_floats, inspect, is_in_memory
+from tcx.engine.constituents import Seen, positives, rank, sieved
+from tcx.engine.extraction import Extraction, Piece, laid_out
+from tcx.engine.lists import Sieve
+from tcx.engine.panel import Claims, Lanes, Panel, claimed
+from tcx.engine.ranking import Ranking
+from tcx.engine.requirements import Needs
+from tcx.kernels.chunks import last_positive
+from tcx.market.periods import DAY
+from tcx.market.schema import DIMS, yields_of
 
-Renewals = Mapping[tuple[str, str], np.ndarray]
-
-HIGHEST_YIELD = 0.5
+# A scan that is kept serves any default moving average, and a short lag.
+USUAL_LOOKBACK, USUAL_LAG = 400 * DAY, 10
 
 
 @dataclass(frozen=True)
-class Piece:
-    """The values of some stocks from `first_date` on, and the findings on their whole chunk."""
+class _Survey:
+    """What the first pass finds."""
 
-    first_date: int
-    stocks: np.ndarray
-    values: np.ndarray
-    inspection: Inspection
+    rankings: Mapping[Sieve, Ranking]
+    claims: list[Claims]
+    lanes: Lanes
+    # By stock, the position of its last date with a cap.
+    last_cap: np.ndarray
+    fingerprint: str
 
 
 def read_panel(
     market: xr.Dataset, configs: Collection[Config], reader: Reader, *, hashed: bool = False
 ) -> Any:
-    """The Panel for `configs`, or a `Delayed` of it when the market is lazy.
+    """The Panel for `configs`, or a `Delayed` of it where a cluster reads a lazy market.
 
     Every value of the variables used is checked. With `hashed` they are fingerprinted too.
     """
-    checks = required_variables(market, configs)
-    dates, stocks = (market.variables[dim].values for dim in DIMS)
-    _check_yields(market)
-    renewals = {key: renewal_days(dates, *key) for key in {(c.renew, c.anchor) for c in configs}}
-    ranked_dates = np.flatnonzero(np.logical_or.reduce(list(renewals.values())))
-    depth = max(config.d for config in configs)
-
-    ranking, findings = rank(market.variables["cap"], ranked_dates, depth, reader, hashed)
-    fingerprints = {"cap": checks["cap"].conclude(findings, dates, stocks)}
-    fingerprints |= _frame_fingerprints(market) if hashed else {}
-    outline = Panel(dates, stocks, ranked_dates, ranking, np.arange(len(stocks)), {}, fingerprints)
-    _check_list_sizes(outline, renewals, configs)
-
-    variables = {name: market.variables[name] for name in checks}
-    in_memory = all(is_in_memory(v) or v.ndim < len(DIMS) for v in variables.values())
-    # Lanes would cost more than they save on a market that is little more than the list.
-    lanes = None
-    if not in_memory or len(stocks) > 2 * depth:
-        held = max(np.diff([*np.flatnonzero(days), len(dates)]).max() for days in renewals.values())
-        lanes = Lanes.assign(ranking, ranked_dates, len(stocks), _lookback(dates, configs), held)
-    pieces = {
-        # The first pass has checked the caps.
-        name: _pieces(variables[name], outline, lanes, None if name == "cap" else check, hashed)
-        for name, check in checks.items()
-    }
-    if in_memory:
-        return _assemble((outline, lanes, checks), pieces)
-    return dask.delayed(_assemble)(reader.share((outline, lanes, checks)), pieces)
+    scan = _Scan(market, Needs.of(market, configs), reader, hashed)
+    return scan.whole() if scan.is_compact else scan.in_lanes()
 
 
-def _pieces(
-    variable: xr.Variable, outline: Panel, lanes: Lanes | None, check: Check | None, hashed: bool
-) -> list[Any]:
-    lowest = check.lowest if check else None
-    if lanes and variable.ndim == len(DIMS):
-        needs = ((chunk, lanes.needed(chunk.dates, chunk.stocks)) for chunk in chunks_of(variable))
-        return [
-            chunk.apply(_extract, stocks.astype(np.int32), lowest, hashed)
-            for chunk, stocks in needs
-            if check or stocks.size
+class _Scan:
+    def __init__(self, market: xr.Dataset, needs: Needs, reader: Reader, hashed: bool) -> None:
+        self._needs, self._reader, self._hashed = needs, reader, hashed
+        self._variables = {name: market.variables[name] for name in needs.checks}
+        self._labels = market.variables["date"].values, market.variables["stock"].values
+        self._shape = len(self._labels[0]), len(self._labels[1])
+        self._in_memory = all(v.ndim < 2 or is_in_memory(v) for v in self._variables.values())
+        # Lanes would cost more than they save on a market that is little more than the list.
+        self.is_compact = self._in_memory and self._shape[1] <= 2 * max(needs.depths.values())
+        self._signatures = {
+            name: reuse.signature(variable) if reader.is_local else None
+            for name, variable in self._variables.items()
+        }
+        yields = yields_of(market)
+        self._notices = notices.on_yields(yields)
+        self._fingerprints = _frame_fingerprints(*self._labels, yields) if hashed else {}
+        self._masks = {name: self._mask(name) for sieve in needs.depths for name in sieve}
+
+    def whole(self) -> Panel:
+        needs, stocks = self._needs, np.arange(self._shape[1])
+        given = {n: as_floats(self._variables[n].set_dims(DIMS).values) for n in needs.checks}
+        variables = {
+            name: as_floats(np.broadcast_to(given[name], self._shape))
+            for name in (*needs.daily, *needs.sampled)
+        }
+        caps = variables["cap"][needs.ranked_dates]
+        rankings = {
+            sieve: Ranking.of_chunk(sieved(caps, sieve, self._masks), 0, depth)
+            for sieve, depth in needs.depths.items()
+        }
+
+        def check(*names: str) -> None:
+            for name in names:
+                finding = inspect(given[name], 0, 0, needs.checks[name].lowest, self._hashed)
+                self._conclude(name, [finding])
+
+        # The audit passes over all of cap and ret, and says if they need a closer look.
+        audited = () if self._hashed else ("cap", "ret")
+        check(*(name for name in variables if name not in audited))
+        panel = replace(self._outline(rankings, stocks), variables=variables)
+        last_cap = last_positive(variables["cap"], stocks)
+        return notices.noted(panel, needs.configs, last_cap, lambda: check(*audited))
+
+    def in_lanes(self) -> Any:
+        needs, dates = self._needs, np.arange(self._shape[0])
+        key = self._survey_key()
+        survey, seen = reuse.recall(key), None
+        if survey is None:
+            survey, seen = self._survey()
+            reuse.keep(key, survey, sum(each.nbytes for each in survey.rankings.values()))
+        self._fingerprints["cap"] = survey.fingerprint
+        outline = self._outline(survey.rankings, survey.lanes.lane)
+        notices.check_lists(outline, needs.configs)
+        needed = cache(lambda *span: claimed(survey.claims, slice(*span), self._shape[1]))
+        extraction = Extraction(survey.lanes, needed, self._hashed)
+
+        found, keys, lanes = {}, {}, survey.lanes
+        if not self._in_memory:
+            lanes = self._reader.share(lanes)
+        for name in (*needs.daily, *needs.sampled):
+            keys[name] = (
+                *key,
+                self._signatures[name],
+                name in needs.daily,
+                needs.checks[name].lowest,
+            )
+            found[name] = reuse.recall(keys[name])
+            if found[name] is None:
+                variable, rows = (
+                    self._variables[name],
+                    dates if name in needs.daily else needs.ranked_dates,
+                )
+                if name == "cap":
+                    pieces = extraction.caps(variable, seen)
+                else:
+                    pieces = extraction.pieces(variable, needs.checks[name], rows)
+                found[name] = self._laid_out(survey.lanes, lanes, rows, pieces)
+        del seen
+        plan = outline, needs, survey.last_cap
+        if lazy := {name: task for name, task in found.items() if not isinstance(task, tuple)}:
+            if not self._reader.is_local:
+                ready = {name: value for name, value in found.items() if name not in lazy}
+                return dask.delayed(_finish)(self._reader.share((*plan, ready)), lazy)
+            found |= self._reader.compute(dask.delayed(dict)(lazy), "Reading the market")
+        for name, value in found.items():
+            reuse.keep(keys[name], value, value[0].nbytes)
+        return _finish((*plan, found), {})
+
+    def _laid_out(self, lanes: Lanes, shared: Any, rows: np.ndarray, pieces: list[Any]) -> Any:
+        ready = [piece for piece in pieces if isinstance(piece, Piece)]
+        if len(ready) == len(pieces):
+            return laid_out(lanes, rows, ready)
+        lazy = [piece for piece in pieces if not isinstance(piece, Piece)]
+        return dask.delayed(laid_out)(shared, rows, self._reader.share(ready), lazy)
+
+    def _survey(self) -> tuple[_Survey, list[Seen]]:
+        needs, (dates, stocks) = self._needs, self._shape
+        cap, ranked_dates = self._variables["cap"], needs.ranked_dates
+        ranked = rank(cap, ranked_dates, needs.depths, self._masks, self._reader, self._hashed)
+        self._conclude("cap", [seen.inspection for seen in ranked.chunks])
+        last_cap = np.full(stocks, -1)
+        for seen in ranked.chunks:
+            last_cap[seen.stocks] = seen.last_dates
+        before, after = self._margins()
+        starts = np.maximum(ranked_dates - before, 0)
+        claims = [
+            Claims(r.stocks, starts, needs.replaced + after) for r in ranked.rankings.values()
         ]
-    values = as_floats(variable.compute().set_dims(DIMS).values)
-    stocks = np.flatnonzero(lanes.stop) if lanes else outline.lane_of_stock
-    columns = values[:, stocks] if lanes and "stock" in variable.dims else values
-    spread = np.broadcast_to(columns, (len(outline.dates), len(stocks)))
-    return [Piece(0, stocks, spread, _inspection(values, 0, 0, lowest, hashed))]
+        claims += [
+            Claims(orders.stocks, orders.dates, np.append(orders.dates[1:], dates) + after)
+            for orders in needs.tables.values()
+        ]
+        lanes = Lanes.assign(claims, stocks)
+        survey = _Survey(ranked.rankings, claims, lanes, last_cap, self._fingerprints["cap"])
+        return survey, ranked.chunks
+
+    def _margins(self) -> tuple[int, int]:
+        """How many dates a stock is needed before its list starts and after it is replaced."""
+        needs, days = self._needs, self._needs.calendars.days
+        if self._signatures["cap"] is None:
+            return needs.lookback, needs.lag + 1
+        usual = (days.searchsorted(days + USUAL_LOOKBACK) - np.arange(len(days))).max()
+        return max(needs.lookback, int(usual)), max(needs.lag, USUAL_LAG) + 1
+
+    def _survey_key(self) -> tuple[Hashable, ...]:
+        needs = self._needs
+        if self._signatures["cap"] is None:
+            return (None,)
+        arrays = [needs.ranked_dates, needs.replaced, *map(np.packbits, self._masks.values())]
+        arrays += [x for orders in needs.tables.values() for x in (orders.dates, orders.stocks)]
+        layout = tuple(needs.depths.items()), tuple(self._masks), self._margins(), self._hashed
+        return self._signatures["cap"], *layout, *map(_digest, arrays)
+
+    def _mask(self, name: str) -> np.ndarray:
+        rows, check = self._needs.ranked_dates, (self._needs.checks[name].lowest, self._hashed)
+        key = (self._signatures[name], _digest(rows), self._shape, *check)
+        found = reuse.recall(key) or positives(
+            self._variables[name], self._shape, rows, self._reader, *check
+        )
+        reuse.keep(key, found, found[0].nbytes)
+        self._conclude(name, found[1])
+        return found[0]
+
+    def _conclude(self, name: str, findings: list[Inspection]) -> None:
+        self._fingerprints[name] = self._needs.checks[name].conclude(findings, *self._labels)
+
+    def _outline(self, rankings: Mapping[Sieve, Ranking], lanes: np.ndarray) -> Panel:
+        needs = self._needs
+        frame = (*self._labels, needs.calendars, needs.ranked_dates, rankings, needs.tables, lanes)
+        return Panel(*frame, fingerprints=self._fingerprints, notices=self._notices)
 
 
-def _extract(
-    chunk: Any, date: int, stock: int, stocks: np.ndarray, lowest: float | None, hashed: bool
-) -> Piece:
-    values = as_floats(chunk)
-    inspection = _inspection(values, date, stock, lowest, hashed)
-    return Piece(date, stocks, values.take(stocks - stock, axis=1), inspection)
-
-
-def _inspection(
-    values: np.ndarray, date: int, stock: int, lowest: float | None, hashed: bool
-) -> Inspection:
-    return Inspection(None, 0) if lowest is None else inspect(values, date, stock, lowest, hashed)
-
-
-def _assemble(
-    plan: tuple[Panel, Lanes | None, dict[str, Check]], pieces: Mapping[str, list[Piece]]
-) -> Panel:
-    outline, lanes, checks = plan
-    variables, fingerprints = {}, {}
-    for name, check in checks.items():
-        findings = [piece.inspection for piece in pieces[name]]
-        fingerprints[name] = check.conclude(findings, outline.dates, outline.stocks)
-        if lanes is None:
-            variables[name] = as_floats(pieces[name][0].values)
-            continue
-        variables[name] = values = np.full((len(outline.dates), lanes.lane.max() + 1), np.nan)
-        for piece in pieces[name]:
-            places = (each[piece.stocks] for each in (lanes.lane, lanes.start, lanes.stop))
-            copy_to_lanes(piece.values, piece.first_date, *places, values)
-    return replace(
+def _finish(plan: tuple[Panel, Needs, np.ndarray, dict[str, Any]], more: dict[str, Any]) -> Panel:
+    outline, needs, last_cap, found = plan
+    found, labels = found | more, (outline.dates, outline.stocks)
+    fingerprints = {n: needs.checks[n].conclude(each[1], *labels) for n, each in found.items()}
+    panel = replace(
         outline,
-        lane_of_stock=lanes.lane if lanes else outline.lane_of_stock,
-        variables=variables,
+        variables={name: found[name][0] for name in needs.daily},
+        sampled={name: found[name][0] for name in needs.sampled},
         fingerprints={**fingerprints, **outline.fingerprints},
     )
+    return notices.noted(panel, needs.configs, last_cap)
 
 
-def _lookback(dates: np.ndarray, configs: Collection[Config]) -> int:
-    """The most dates that a moving average reaches back."""
-    windows = {(c.trade, c.renew, c.anchor, c.delta) for c in configs if c.delta}
-    reach = 0
-    for trade, renew, anchor, delta in windows:
-        trades = np.flatnonzero(trading_days(dates, trade, renew, anchor))
-        reach = max(reach, (trades - trades[np.maximum(np.arange(len(trades)) - delta, 0)]).max())
-    return int(reach)
+def _digest(array: np.ndarray) -> tuple[Any, ...]:
+    return array.shape, hashlib.sha256(np.ascontiguousarray(array).data).digest()
 
 
-def _check_list_sizes(panel: Panel, renewals: Renewals, configs: Collection[Config]) -> None:
-    counts = (panel.ranking.stocks >= 0).sum(axis=1)
-    if not counts.all():
-        date = panel.dates[panel.ranked_dates[counts.argmin()]]
-        raise MarketError(f"No stock has a cap on {day(date)}, so there is no list to trade.")
-    for d, renew, anchor in sorted({(c.d, c.renew, c.anchor) for c in configs}, reverse=True):
-        sizes = counts[renewals[renew, anchor][panel.ranked_dates]]
-        if sizes.min() < d:
-            warnings.warn(
-                f"d={d} is larger than the market on {(sizes < d).sum()} of {len(sizes)} renewal "
-                f"days, with as few as {sizes.min()} stocks. The list then has them all.",
-                TcxWarning,
-                stacklevel=2,
-            )
-            return
-
-
-def _check_yields(market: xr.Dataset) -> None:
-    if "rf" in market.variables and (market.variables["rf"].values > HIGHEST_YIELD).mean() > 0.5:
-        warnings.warn(
-            f"The market's rf is mostly above {HIGHEST_YIELD:.0%} a year. It must be a fraction, "
-            "so divide percent by 100.",
-            TcxWarning,
-            stacklevel=2,
-        )
-
-
-def _frame_fingerprints(market: xr.Dataset) -> dict[str, str]:
+def _frame_fingerprints(
+    dates: np.ndarray, stocks: np.ndarray, yields: np.ndarray | None
+) -> dict[str, str]:
     """Of the labels and yields, which every result depends on or carries."""
     contents = {
-        "date": market.variables["date"].values.astype("datetime64[D]").view(np.int64),
-        "stock": market.variables["stock"].values,
-        "rf": market.variables["rf"].values if "rf" in market.variables else np.array([]),
+        "date": dates.astype("datetime64[D]").view(np.int64),
+        "stock": stocks,
+        "rf": np.array([]) if yields is None else yields,
     }
     return {
         name: hashlib.sha256(json.dumps(values.tolist(), default=int).encode()).hexdigest()[:16]

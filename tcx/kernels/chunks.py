@@ -12,6 +12,7 @@ from tcx.kernels.compiler import (
     kernel,
     step,
 )
+from tcx.kernels.simd import PACK, bits, larger, load, load_some, splat, store, where
 
 
 @kernel
@@ -23,23 +24,46 @@ def count_invalid(values: Vector, lowest: float) -> int:
     return count
 
 
+@kernel
+def largest_by_column(caps: Matrix) -> tuple[np.ndarray, bool]:
+    """Each column's largest value or 0, and whether any value is negative or infinite."""
+    rows, width = caps.shape
+    largest, lowest = np.zeros(width + PACK), splat(0)
+    for row in range(rows):
+        for column in range(0, width, PACK):
+            values = load_some(caps, (row, column), width - column)
+            store(largest, column, larger(values, load(largest, column)))
+            lowest = where(values < lowest, values, lowest)
+    return largest[:width], bits(lowest < 0) > 0 or largest.max() == np.inf
+
+
+@kernel
+def last_positive(caps: Matrix, columns: Positions) -> np.ndarray:
+    """The last row in which each of `columns` is above 0, or -1."""
+    last = np.full(columns.size, caps.shape[0] - 1)
+    for at in range(columns.size):
+        while last[at] >= 0 and not caps[last[at], columns[at]] > 0:
+            last[at] -= 1
+    return last
+
+
 @step
-def _mix(bits: np.uint64) -> np.uint64:
+def _mix(word: np.uint64) -> np.uint64:
     """The finaliser of SplitMix64 (Steele, Lea and Flood, 2014)."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
 
 
 @kernel
 def hash_cells(chunk: Matrix, first_date: int, first_stock: int) -> np.uint64:
     """A sum of hashes of (date, stock, value). Being a sum, it does not depend on the chunks."""
-    bits = chunk.view(np.uint64)
+    words = chunk.view(np.uint64)
     total = np.uint64(0)
     for row in range(chunk.shape[0]):
         origin = np.uint64(((first_date + row + 1) << 32) + first_stock)
         for column in range(chunk.shape[1]):
-            hashed = _mix(bits[row, column] ^ _mix(origin + np.uint64(column)))
+            hashed = _mix(words[row, column] ^ _mix(origin + np.uint64(column)))
             total += np.uint64(0) if np.isnan(chunk[row, column]) else hashed
     return total
 

@@ -5,6 +5,8 @@ A panel is (date, lane). `members` is (list, slot): the lane of each stock on ea
 Rows are reached by index, since a view costs atomic reference counting on every date.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tcx.kernels.compiler import (
@@ -15,31 +17,21 @@ from tcx.kernels.compiler import (
     OutVector,
     Positions,
     Table,
-    Vector,
     kernel,
     step,
-    summing_step,
 )
-
-
-@step
-def _gather(panel: Matrix, date: int, members: Table, listed: int, row: OutVector) -> None:
-    # Empty slots come last. Dealing with them first keeps the main loop free of branches.
-    filled = row.size
-    while filled and members[listed, filled - 1] < 0:
-        filled -= 1
-        row[filled] = np.nan
-    for slot in range(filled):
-        # An unsigned index spares the test for wrapping round.
-        row[slot] = panel[date, np.uint32(members[listed, slot])]
+from tcx.kernels.simd import PACK, gather, known, larger, load, splat, store, total, where
 
 
 @kernel
-def gather(panel: Matrix, dates: Positions, members: Table, lists: Positions) -> np.ndarray:
-    """The members' values on each date, NaN in empty slots."""
-    values = np.empty((dates.size, members.shape[1]))
-    for row in range(dates.size):
-        _gather(panel, dates[row], members, lists[row], values[row])
+def members_values(
+    panel: Matrix, rows: Positions, members: Table, lists: Positions, size: int
+) -> np.ndarray:
+    """The members' values in each of the panel's `rows`, NaN in empty slots."""
+    values = np.empty((rows.size, size))
+    for row in range(rows.size):
+        for slot in range(0, size, PACK):
+            store(values, (row, slot), gather(panel, (rows[row], 0), members, (lists[row], slot)))
     return values
 
 
@@ -51,48 +43,27 @@ def link_lists(stocks: Table, successors: OutTable) -> None:
         after = 0
         for slot in range(size):
             stock = stocks[listed, slot]
+            if stock < 0:
+                break
             while after < size - 1 and 0 <= stocks[listed + 1, after] < stock:
                 after += 1
-            stays = stock >= 0 and stocks[listed + 1, after] == stock
-            successors[listed, slot] = after if stays else -1
-
-
-@summing_step
-def _total(caps: np.ndarray) -> float:
-    total = 0.0
-    for slot in range(caps.size):
-        total += caps[slot] if caps[slot] > 0 else 0.0
-    return total
+            successors[listed, slot] = after if stocks[listed + 1, after] == stock else -1
 
 
 @step
-def _implied_split(
-    caps: Vector, returns: Vector, last: OutVector, growth: OutMatrix, payout: OutMatrix, row: int
-) -> None:
-    """Set 1 + price return and the dividend rate, max(1 + ret - cap / last value, 0)."""
-    for slot in range(caps.size):
-        cap, gross = caps[slot], 1 + returns[slot]
-        ratio = cap / last[slot]
-        # Comparisons with NaN are false, so an unknown value means no dividend.
-        price = ratio if (cap > 0) & (ratio < gross) else gross
-        known = gross == gross
-        price = price if known else 1.0
-        growth[row, slot] = price
-        payout[row, slot] = gross - price if known else 0.0
-        last[slot] = cap if cap > 0 else last[slot] * price
+def _implied(cap: Any, ret: Any, last: Any) -> tuple[Any, Any]:
+    """1 + price return, and the dividend rate: max(1 + ret - cap / last value, 0)."""
+    gross, ratio = 1 + ret, cap / last
+    # Comparisons with NaN are false, so an unknown value means no dividend.
+    pays = (cap > 0) & (ratio < gross)
+    return where(pays, ratio, where(known(gross), gross, 1)), where(pays, gross - ratio, 0)
 
 
 @step
-def _reported_split(
-    caps: Vector, returns: Vector, retx: Vector, growth: OutMatrix, payout: OutMatrix, row: int
-) -> None:
+def _reported(cap: Any, ret: Any, retx: Any) -> tuple[Any, Any]:
     """The same with a dividend rate of max(ret - retx, 0)."""
-    for slot in range(caps.size):
-        total, price = returns[slot], retx[slot]
-        pays = (caps[slot] > 0) & (price < total)
-        payout[row, slot] = total - price if pays else 0.0
-        price = price if pays else total
-        growth[row, slot] = 1 + price if price == price else 1.0
+    pays = (cap > 0) & (retx < ret)
+    return 1 + where(pays, retx, where(known(ret), ret, 0)), where(pays, ret - retx, 0)
 
 
 @kernel
@@ -104,6 +75,7 @@ def drift(
     list_on: Positions,
     trades: Flags,
     start: int,
+    state: OutMatrix,
     growth: OutMatrix,
     payout: OutMatrix,
     mu: OutMatrix,
@@ -111,107 +83,90 @@ def drift(
 ) -> None:
     """Follow one unit of each stock from the last trade, over dates from `start`.
 
-    `start` is 0 or follows a trading day. By date, `growth` is the unit's value and `payout` its
-    dividend. `mu` gets a row of market weights per trading day. An empty `retx` means implied
-    dividends.
+    By date, `growth` is the unit's value and `payout` its dividend. `mu` gets a row of market
+    weights per trading day. An empty `retx` means implied dividends. `state` carries each slot's
+    last value and its unit to the next call, and has a third row to work in.
     """
-    size = members.shape[1]
-    caps, returns, prices, last = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    if start > 0:
-        _gather(cap, start - 1, members, list_on[start - 1], last)
+    size, is_reported = growth.shape[1], retx.size > 0
     trade = 0
     for row in range(growth.shape[0]):
         date = start + row
+        held, listed = list_on[max(date - 1, 0)], list_on[date]
+        caps = splat(0)
         if date == 0:
-            for slot in range(size):
-                growth[0, slot] = payout[0, slot] = 0.0
+            growth[0], payout[0] = 0.0, 0.0
         else:
-            held = list_on[date - 1]
-            _gather(cap, date, members, held, caps)
-            _gather(ret, date, members, held, returns)
-            if retx.size:
-                _gather(retx, date, members, held, prices)
-                _reported_split(caps, returns, prices, growth, payout, row)
-            else:
-                _implied_split(caps, returns, last, growth, payout, row)
-            if not trades[date - 1]:
-                for slot in range(size):
-                    payout[row, slot] *= growth[row - 1, slot]
-                    growth[row, slot] *= growth[row - 1, slot]
-        if date == 0 or list_on[date] != list_on[date - 1]:
-            _gather(cap, date, members, list_on[date], caps)
-            for slot in range(size):
-                last[slot] = caps[slot]
-        total_cap[date] = total = _total(caps)
+            is_fresh, goes_on = trades[date - 1], not trades[date]
+            for slot in range(0, size, PACK):
+                value = gather(cap, (date, 0), members, (held, slot))
+                returns = gather(ret, (date, 0), members, (held, slot))
+                if is_reported:
+                    prices = gather(retx, (date, 0), members, (held, slot))
+                    price, dividend = _reported(value, returns, prices)
+                else:
+                    last = load(state, (0, slot))
+                    price, dividend = _implied(value, returns, last)
+                    store(state, (0, slot), where(value > 0, value, last * price))
+                if not is_fresh:
+                    unit = load(state, (1, slot))
+                    price, dividend = unit * price, unit * dividend
+                if goes_on:
+                    store(state, (1, slot), price)
+                store(growth, (row, slot), price)
+                store(payout, (row, slot), dividend)
+                value = larger(value, 0)
+                store(state, (2, slot), value)
+                caps += value
+        if date == 0 or listed != held:
+            caps = splat(0)
+            for slot in range(0, size, PACK):
+                value = gather(cap, (date, 0), members, (listed, slot))
+                store(state, (0, slot), where(value > 0, value, np.nan))
+                store(state, (2, slot), larger(value, 0))
+                caps += larger(value, 0)
+        total_cap[date] = total(caps)
         if trades[date]:
-            for slot in range(size):
-                mu[trade, slot] = caps[slot] * (1 / total) if caps[slot] > 0 else 0.0
+            scale = 1 / total_cap[date]
+            for slot in range(0, size, PACK):
+                store(mu, (trade, slot), load(state, (2, slot)) * scale)
             trade += 1
 
 
-@step
-def _add(state: np.ndarray, slot: int, weight: float, times: float) -> None:
-    """Add to a sum and keep its rounding error (Knuth's two-sum), so that it never drifts."""
-    known = weight > 0
-    term = times * weight if known else 0.0
-    before = state[0, slot]
-    after = before + term
-    taken = after - before
-    state[0, slot] = after
-    state[1, slot] += (before - (after - taken)) + (term - taken)
-    state[2, slot] += times if known else 0.0
-
-
 @kernel
-def moving_average(
+def delay(
     cap: Matrix,
-    total_cap: Vector,
+    ret: Matrix,
+    retx: Matrix,
     members: Table,
-    successors: Table,
-    list_on: Positions,
-    trading_dates: Positions,
-    first: int,
-    window: int,
-    mu: Matrix,
-    state: OutMatrix,
-) -> np.ndarray:
-    """Lambda on the trading days from number `first`: the mean weight over `window` of them.
+    lists: Positions,
+    decided: Positions,
+    executed: Positions,
+    mu: OutMatrix,
+    total_cap: OutVector,
+    carry: OutMatrix,
+) -> None:
+    """For each order, `mu` and `total_cap` on the day of its decision, and its `carry`.
 
-    A weight leaves the window with the same bits as it entered, so it is computed as in `drift`.
-    `state` holds each slot's sum, that sum's rounding error and its count of days.
+    That is each stock's price growth until execution, or 0 without a cap on that day.
     """
-    size = members.shape[1]
-    average = np.empty(mu.shape)
-    caps, earlier, stayed = np.empty(size), np.empty((3, size)), np.empty(size, np.bool_)
-    for row in range(mu.shape[0]):
-        trade = first + row
-        date = trading_dates[trade]
-        listed = list_on[date]
-        if trade == 0 or listed != list_on[date - 1]:
-            for slot in range(size):
-                stayed[slot] = False
-                for part in range(3):
-                    earlier[part, slot], state[part, slot] = state[part, slot], 0.0
-            for slot in range(size * min(trade, 1)):
-                successor = successors[listed - 1, slot]
-                if successor >= 0:
-                    stayed[successor] = True
-                    for part in range(3):
-                        state[part, successor] = earlier[part, slot]
-            for slot in range(size):
-                lane = members[listed, slot]
-                if lane >= 0 and not stayed[slot]:
-                    if trade < window:
-                        _add(state, slot, cap[0, lane] * (1 / total_cap[0]), float(window - trade))
-                    for past in trading_dates[max(trade - window, 0) : trade]:
-                        _add(state, slot, cap[past, lane] * (1 / total_cap[past]), 1.0)
-        oldest = trading_dates[max(trade - window, 0)]
-        _gather(cap, oldest, members, listed, caps)
-        total = total_cap[oldest]
-        for slot in range(size):
-            _add(state, slot, caps[slot] * (1 / total), -1.0)
-            _add(state, slot, mu[row, slot], 1.0)
-        for slot in range(size):
-            mean = (state[0, slot] + state[1, slot]) / state[2, slot]
-            average[row, slot] = mean if mu[row, slot] > 0 else 0.0
-    return average
+    for order in range(decided.size):
+        listed, caps = lists[order], splat(0)
+        for slot in range(0, mu.shape[1], PACK):
+            last = value = gather(cap, (decided[order], 0), members, (listed, slot))
+            store(mu, (order, slot), larger(value, 0))
+            caps += larger(value, 0)
+            unit = splat(1)
+            for date in range(decided[order] + 1, executed[order] + 1):
+                value = gather(cap, (date, 0), members, (listed, slot))
+                returns = gather(ret, (date, 0), members, (listed, slot))
+                if retx.size:
+                    prices = gather(retx, (date, 0), members, (listed, slot))
+                    price, _ = _reported(value, returns, prices)
+                else:
+                    price, _ = _implied(value, returns, last)
+                last = where(value > 0, value, last * price)
+                unit *= price
+            store(carry, (order, slot), where(value > 0, unit, 0))
+        total_cap[order] = total(caps)
+        for slot in range(0, mu.shape[1], PACK):
+            store(mu, (order, slot), load(mu, (order, slot)) * (1 / total_cap[order]))

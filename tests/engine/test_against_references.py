@@ -1,14 +1,25 @@
 import json
+import statistics
 
 import numpy as np
 import pytest
 import reference
-from markets import DATA, market_of, random_axes, rough_market
+from markets import (
+    ANY_RULES,
+    DATA,
+    example_with_variables,
+    market_of,
+    random_axes,
+    random_rules,
+    rough_market,
+    with_signals,
+)
 
 import tcx
+from tcx.configs.axes import AXES
 from tcx.engine import schedules
 
-pytestmark = pytest.mark.filterwarnings("ignore:d=.* is larger than the market")
+pytestmark = ANY_RULES
 nan = np.nan
 IN_CURRENCY = ("wealth", "cost", "dividends")
 
@@ -16,7 +27,8 @@ IN_CURRENCY = ("wealth", "cost", "dividends")
 def assert_matches(found, expected):
     for name in set(expected) & set(found):
         wanted = np.array(expected[name], dtype=float)
-        scale = np.array(expected["wealth"]) if name in IN_CURRENCY else np.fmax(abs(wanted), 1)
+        scale = np.array(expected["wealth"]) if name in IN_CURRENCY else abs(wanted)
+        scale = np.fmax(scale, 1e-3 if name in IN_CURRENCY else 1)
         np.testing.assert_allclose(
             found[name] / scale, wanted / scale, rtol=0, atol=1e-10, err_msg=name
         )
@@ -29,7 +41,7 @@ def test_expected_results(example, case):
     assert_matches(found, case)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_configurations(seed, monkeypatch):
     # Tiles of a few dates put their edges everywhere.
     monkeypatch.setattr(schedules, "CELLS_PER_TILE", [40, 2**15][seed % 2])
@@ -39,6 +51,52 @@ def test_random_configurations(seed, monkeypatch):
     assert_matches(found, reference.backtest(market, **axes))
     index = reference.backtest(market, **{**axes, "strategy": "index"})
     np.testing.assert_allclose(found.index_wealth, index.wealth, rtol=1e-10)
+
+
+@pytest.mark.parametrize("case", json.loads((DATA / "expected-rules.json").read_text()))
+def test_expected_results_of_the_rules(case):
+    assert_matches(tcx.backtest(example_with_variables(), **case["config"]), case)
+
+
+def test_the_reference_and_the_random_mixes_have_every_axis():
+    drawn = {name for seed in range(20) for name in random_rules(np.random.default_rng(seed))}
+    assert {"strategy", *reference.DEFAULTS} == drawn | {"tc"} == set(AXES)
+
+
+def assert_matches_or_both_refuse(market, strategy, own, axes):
+    try:
+        expected = reference.backtest(market, strategy, **axes)
+        expected["index_wealth"] = reference.benchmark(market, strategy, **axes).wealth
+    except (reference.Untradeable, statistics.StatisticsError):
+        with pytest.raises(tcx.TcxError, match=r"No stock|None of the stocks|has no value"):
+            tcx.backtest(market, strategy=own, **axes)
+    else:
+        assert_matches(tcx.backtest(market, strategy=own, **axes), expected)
+
+
+@pytest.mark.parametrize("seed", range(70))
+def test_random_mixes_of_all_rules(seed, monkeypatch):
+    monkeypatch.setattr(schedules, "CELLS_PER_TILE", [70, 2**15][seed % 2])
+    rng = np.random.default_rng(seed)
+    shape = {"dates": 45, "stocks": [14, 40, 40][seed % 3], "ties": seed % 5 == 0}
+    market, axes = with_signals(rough_market(seed, **shape), seed), random_rules(rng)
+    strategy = axes.pop("strategy")
+    assert_matches_or_both_refuse(market, strategy, strategy, axes)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_random_tables_of_weights(seed):
+    rng = np.random.default_rng(seed)
+    market = with_signals(rough_market(seed, dates=45, stocks=40), seed)
+    axes = {name: x for name, x in random_rules(rng).items() if name != "strategy"}
+    # Any days, also weekends, several before one market date, and beyond both ends.
+    start = market.date.values[0] - np.timedelta64(3, "D")
+    days = start + np.append(0, np.unique(rng.integers(1, 80, 25))).astype("timedelta64[D]")
+    has_cap = (market.cap > 0).reindex(date=days, method="bfill", fill_value=True).to_pandas()
+    table = (rng.random(has_cap.shape) * has_cap).where(rng.random(has_cap.shape) < 0.3)
+    table.iloc[:, 0] = 0.1
+    shuffled = table.sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng)
+    assert_matches_or_both_refuse(market, table, tcx.Strategy.from_table("mine", shuffled), axes)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -2,12 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from markets import random_axes, rough_market
+from markets import ANY_RULES, random_axes, rough_market
 
 import tcx
 from tcx.engine import schedules
 
-pytestmark = pytest.mark.filterwarnings("ignore:d=.* is larger than the market")
+pytestmark = ANY_RULES
 
 
 @pytest.fixture(params=range(6))

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 import reference
 import xarray as xr
+from markets import market_of
 
 import tcx
-from tcx.kernels.trading import rebalance
 
 
 def random_trade(seed):
@@ -21,48 +21,30 @@ def random_trade(seed):
     return holdings, target, rng.choice([0, 0.01, 3]), *rng.choice([0, 0.005, 0.4, 0.9999], 2)
 
 
-def kernel_c(holdings, target, dividends, buy, sell):
-    """One trade by the compiled kernel: equal weights that grow to `holdings` in a day."""
+def engine_c(holdings, target, dividends, buy, sell):
+    """One trade by the engine: equal weights that grow to `holdings` in a day, and pay."""
     size = len(target)
-    value, income, wealth = np.empty((3, 2))
-    cost, unused = np.zeros((1, 2)), np.empty((0, 0))
-    rebalance(
-        np.array([holdings * size]),
-        np.full((1, size), float(dividends)),
-        target[None],
-        np.empty((1, size), np.int32),
-        np.zeros(2, np.int64),
-        np.ones(2, bool),
-        1,
-        np.array([buy]),
-        np.array([sell]),
-        unused,
-        unused,
-        0.0,
-        np.full(size, 1 / size),
-        value,
-        income,
-        wealth,
-        cost,
-        unused,
-    )
-    return (wealth[1] - cost[0, 1]) / value[1]
+    growth = holdings * size
+    ret, retx = [np.zeros(size), growth - 1 + dividends], [np.zeros(size), growth - 1]
+    market = market_of(np.ones((2, size)), ret, retx=retx, score=[np.ones(size), target])
+    rates = {"tc_buy": f"{100 * buy}%", "tc_sell": f"{100 * sell}%"}
+    run = tcx.backtest(market, strategy="by:score", d=size, payout="reported", **rates)
+    return float(run.wealth[1]) / (1000 * holdings.sum())
 
 
-def test_formula_kernel_and_bisection_agree():
-    for seed in range(600):
+def test_formula_engine_and_bisection_agree():
+    for seed in range(400):
         holdings, target, dividends, buy, sell = trade = random_trade(seed)
-        size = len(target)
-        wealth = reference.invested(
-            dict(enumerate(holdings)),
-            dict(enumerate(target)),
-            dividends,
-            [buy] * size,
-            [sell] * size,
-        )
+
+        def cost_of(x, buy=buy, sell=sell):
+            return abs(x) @ np.where(x > 0, buy, sell)
+
+        wealth = reference.trade(
+            holdings, target, holdings.sum() + dividends, 0, cost_of, steps=1
+        ).sum()
         c = tcx.solve_c(holdings, target, dividends, tc_buy=buy, tc_sell=sell)
         assert c == pytest.approx(wealth / holdings.sum(), rel=1e-10), seed
-        assert kernel_c(*trade) == pytest.approx(c, rel=1e-10), seed
+        assert engine_c(*trade) == pytest.approx(c, rel=1e-10), seed
 
 
 def test_labelled_arguments_broadcast_and_stay_lazy():
