@@ -13,11 +13,12 @@ import tcx
 DATA = Path(__file__).parent / "data"
 REAL = Path(__file__).parents[2] / "shared" / "real"
 
+some_vanish = pytest.mark.filterwarnings("ignore:Stocks vanish")
 needs_real = pytest.mark.skipif(not REAL.is_dir(), reason="the third-party files are absent")
 
 
 class Desk:
-    """Writes files into one folder, and ingests them into new stores there."""
+    """Writes files into one folder, and ingests them into memory, or into new stores there."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self._serial = folder, itertools.count()
@@ -28,10 +29,11 @@ class Desk:
         (self.folder / name).write_bytes(content)
         return self.folder / name
 
-    def ingest(self, source, **options) -> xr.Dataset:
+    def ingest(self, source, stored=False, **options) -> xr.Dataset:
         if isinstance(source, str | bytes):
             source = self.file(source)
-        return tcx.ingest(source, self.folder / f"{next(self._serial)}.zarr", **options).load()
+        store = self.folder / f"{next(self._serial)}.zarr" if stored else None
+        return tcx.ingest(source, store, **options).load()
 
     def refusal(self, source, **options) -> str:
         with pytest.raises(tcx.TcxError) as caught:

@@ -6,6 +6,8 @@ import re
 import tcx
 from tcx.cli.options import Commands, add_output, pair
 from tcx.cli.sources import add_spelling, given_options, print_market
+from tcx.cli.yields import add_series
+from tcx.errors import ConfigError
 
 
 def register(commands: Commands) -> None:
@@ -36,22 +38,35 @@ def _add_synth(commands: Commands) -> None:
 def _add_ingest(commands: Commands) -> None:
     parser = commands.add_parser(
         "ingest",
-        help="read CRSP downloads or any long table into a market",
-        description="Read CRSP downloads (legacy or CIZ, daily or monthly) or any long table with "
-        "date, stock, cap and ret into a market store. Files may be text, gzip, zip, Parquet, "
-        "xlsx, Stata or SAS. CRSP needs no options.",
+        help="clean CRSP downloads or any table into a market",
+        description="Clean caps and returns into a market store. Give CRSP downloads (legacy or "
+        "CIZ, daily or monthly), a folder from tcx fetch, any long table with date, stock, cap and "
+        "ret, a file for each stock, or wide tables. Files may be text, compressed, Parquet, "
+        "Feather, xlsx, Stata or SAS. CRSP needs no options.",
         epilog="Example: tcx ingest crsp.csv.gz --rf DGS1.csv -o stores/crsp.zarr",
         argument_default=argparse.SUPPRESS,
     )
     # Before Python 3.14, argparse takes -30% for an unknown flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    parser.add_argument("source", nargs="+", metavar="FILE", help="one or more files, in any order")
+    parser.add_argument(
+        "source", nargs="*", metavar="FILE", help="files in any order, or a fetched folder"
+    )
+    parser.add_argument(
+        "--wide",
+        nargs="+",
+        action="extend",
+        type=pair,
+        metavar="ROLE=FILE",
+        help="instead, tables of dates x stocks, as in cap=mv.xlsx adjusted_price=ri.xlsx",
+    )
     add_output(parser, "STORE", "the market store to write, such as stores/crsp.zarr")
 
-    add = parser.add_argument_group("further tables").add_argument
+    tables = parser.add_argument_group("further tables")
+    add = tables.add_argument
     add("--names", action="append", metavar="FILE", help="CRSP's table of share codes by date")
     add("--delistings", action="append", metavar="FILE", help="CRSP's table of delisting returns")
-    add("--rf", action="append", metavar="FILE", help="one-year Treasury yields, in percent")
+    add("--rf", action="append", metavar="FILE", help="risk-free rates, such as FRED's DGS1")
+    add_series(tables)
 
     add = parser.add_argument_group("columns").add_argument
     add(
@@ -61,13 +76,22 @@ def _add_ingest(commands: Commands) -> None:
         type=pair,
         metavar="ROLE=NAME",
         help="name the column for date, stock, cap (or price and shares), ret (or "
-        "adjusted_price), retx, ticker, name, bid or ask; may be repeated",
+        "adjusted_price), retx, ticker, name, company, bid, ask, traded_value, volume, open, high, "
+        "low or close; may be repeated",
     )
     add("--percent", action="store_true", help="the returns are in percent")
     add("--keep", action="append", metavar="NAME", help="store this numeric column too")
     add("--half-spread", action="store_true", help="derive half_spread from closing bid and ask")
+    add("--liquidity", action="store_true", help="store prices and traded value, to estimate costs")
 
-    add = parser.add_argument_group("CRSP's rules").add_argument
+    add = parser.add_argument_group("rules").add_argument
+    add(
+        "--halts",
+        type=int,
+        metavar="N",
+        help="the longest gap to bridge when no return spans it, in dates (default: 10)",
+    )
+    add("--by", choices=["stock", "company"], help="company merges share classes (default: stock)")
     add("--share-codes", metavar="CODES", help="such as 10,11, or all (default: 10,11,12)")
     add("--exchanges", metavar="NAMES", help="such as NYSE,AMEX,NASDAQ or 1,2,3 (default: all)")
     add(
@@ -97,6 +121,12 @@ def _synth(options: argparse.Namespace) -> None:
 def _ingest(options: argparse.Namespace) -> None:
     given = given_options(options)
     given["columns"] = dict(given.get("columns", ()))
+    if bool(given.get("source")) == ("wide" in given):
+        raise ConfigError("Give either files to read, or wide tables with --wide ROLE=FILE.")
+    if "wide" in given:
+        given["source"] = {}
+        for role, path in given.pop("wide"):
+            given["source"].setdefault(role, []).append(path)
     print_market(tcx.ingest(**given, progress=True))
 
 

@@ -158,7 +158,7 @@ class _Body(FrameTable):
     def read(self, bench: Workbench, percent: bool) -> Sheet:
         columns, above = self.region.columns, self.above
         staged = Staged(bench, [Binding(self, {"value": 0})], {"value": Number(_CODES, percent)})
-        values = np.empty(staged.count)
+        values: np.ndarray = np.empty(staged.count)
         for start in range(0, staged.count, _PIECE_CELLS):
             stop = start + _PIECE_CELLS
             values[start:stop] = staged.fetch(["value"], start, stop)["value"]

@@ -4,7 +4,7 @@ import itertools
 import warnings
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -46,6 +46,8 @@ class Binding:
 
     table: Table
     positions: Mapping[str, int]
+    # The text of each role that has no column, and is the same in all rows.
+    constants: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def by_name(cls, table: Table, names: Mapping[str, str]) -> "Binding":
@@ -64,7 +66,9 @@ class Staged:
         self, bench: Workbench, bindings: Sequence[Binding], numbers: Mapping[str, Number]
     ) -> None:
         self.bench, self.db, self.bindings = bench, bench.db, bindings
-        roles = dict.fromkeys(role for binding in bindings for role in binding.positions)
+        roles = dict.fromkeys(
+            role for binding in bindings for role in (*binding.constants, *binding.positions)
+        )
         # Roles may hold users' text, so SQL gets other names.
         self.fields = {role: f"f{i}" for i, role in enumerate(roles)}
         self.numbers = {role: numbers[role] for role in roles if role in numbers}
@@ -102,8 +106,8 @@ class Staged:
 
     def heading(self, role: str) -> str:
         """The name of the column that plays `role`."""
-        binding = next(binding for binding in self.bindings if role in binding.positions)
-        return binding.table.header[binding.positions[role]]
+        found = (b.table.header[b.positions[role]] for b in self.bindings if role in b.positions)
+        return next(found, "the file's name")
 
     def distinct(self, role: str) -> np.ndarray:
         """Some of the values of a numeric role, for a message."""
@@ -127,15 +131,22 @@ class Staged:
             self._labels[role] = found
         return self._labels[role]
 
-    def days(self, role: str) -> np.ndarray:
-        """The day of each of `labels(role)`."""
-        locate = partial(self._place_of_label, role)
-        return parse_days(self.labels(role), self.bench.spelling.date_format, locate)
+    def days(self, role: str, beside: str | None = None) -> np.ndarray:
+        """The day of each of `labels(role)`.
 
-    def stocks(self, *, numeric: bool) -> list[int | str | None]:
-        """The stock of each of `labels("stock")`."""
-        locate = partial(self._place_of_label, "stock")
-        return parse_stocks(self.labels("stock"), numeric=numeric, locate=locate)
+        A sparse column, in which 0 is no date, takes the order of day and month from one `beside`.
+        """
+        texts = own = self.labels(role)
+        if beside:
+            texts = ["" if text.strip() in ("0", "0.0") else text for text in own]
+            texts += self.labels(beside)
+        locate = partial(self._place_of_label, role)
+        return parse_days(texts, self.bench.spelling.date_format, locate)[: len(own)]
+
+    def stocks(self, role: str = "stock", *, numeric: bool) -> list[int | str | None]:
+        """The stock or company of each of `labels(role)`."""
+        locate = partial(self._place_of_label, role)
+        return parse_stocks(self.labels(role), numeric=numeric, locate=locate)
 
     def fetch(self, roles: Sequence[str], start: int = 0, stop: int | None = None) -> Columns:
         """Some rows, with their positions as "row". Thread-safe once the `labels` are known."""
@@ -165,15 +176,21 @@ class Staged:
                 raise InputError(f"{place} is empty, but the row has other values.")
         return filled
 
-    def latest(self, role: str, days: np.ndarray) -> list[tuple[str, int, str]]:
+    def latest(
+        self, role: str, days: np.ndarray, blank: Sequence[str] = ()
+    ) -> list[tuple[str, int, str]]:
         """For each spelling of a stock, the day and text of the last filled cell of `role`."""
         texts = pd.Series(self.labels("date"), dtype=object)
         self.db.register("calendar", pd.DataFrame({"text": texts, "day": days}))
         name = self.fields[role]
+        is_telling = (
+            f"NOT list_contains(?, upper(trim({name})))" if blank else f"ltrim({name}) <> ''"
+        )
         return self.db.execute(
             f"SELECT {self.fields['stock']}, max(day), arg_max({name}, day) "
             f"FROM {self.name} JOIN calendar ON {self.fields['date']} = text "
-            f"WHERE {name} > ' ' AND day > {NO_DAY} AND ltrim({name}) <> '' GROUP BY 1"
+            f"WHERE {name} > ' ' AND day > {NO_DAY} AND {is_telling} GROUP BY 1",
+            [list(blank)] if blank else [],
         ).fetchall()
 
     def _enum(self, role: str) -> str:
@@ -227,6 +244,9 @@ class Staged:
         written = [raw[role] for role in self.numbers if columns.get(role) not in numeric]
         decimal = self.bench.spelling.decimal or self._decimal(binding.table, source, written)
         values = {role: f"coalesce({text}, '')" for role, text in raw.items()}
+        values |= {
+            role: str(duckdb.ConstantExpression(text)) for role, text in binding.constants.items()
+        }
         for role, number in self.numbers.items():
             is_text = columns.get(role) not in numeric
             column = raw[role] if is_text else columns[role]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 from typing import TypeAlias
 
@@ -25,6 +26,7 @@ _CIZ_COMMON = dict(zip(SHARE_TYPES, [{"NS"}, {"EQTY"}, {"COM"}, {"ACOR", "CORP"}
 _CIZ_WIPED = {"", "N/A", "NA", "UNK"}
 _CIZ_INCORPORATION = {frozenset({10, 11}): "Y", frozenset({12}): "N"}
 _EXCHANGES = {1: ("N", "NYSE"), 2: ("A", "AMEX"), 3: ("Q", "NASDAQ"), 4: ("R", "ARCA")}
+_WHEN_ISSUED = 30  # Added to the code of the exchange.
 _OPEN_END = -NO_DAY
 
 
@@ -123,14 +125,17 @@ def _share_tests(staged: Staged, codes: frozenset[int], report: Report) -> list[
     return [*tests, _text_test(staged, "us_flag", {_CIZ_INCORPORATION[codes]}, _CIZ_WIPED)]
 
 
-def _exchange_tests(staged: Staged, codes: frozenset[int], report: Report) -> list[_Test]:
+def _exchange_tests(
+    staged: Staged, codes: frozenset[int], report: Report | None = None
+) -> list[_Test]:
     if "exchange_code" in staged.fields:
-        return [_number_test(staged, "exchange_code", codes)]
+        when_issued = {code + _WHEN_ISSUED for code in codes & _EXCHANGES.keys()}
+        return [_number_test(staged, "exchange_code", codes | when_issued)]
     if "exchange" not in staged.fields:
         return []
     if not codes <= _EXCHANGES.keys():
         raise ConfigError("In CIZ files the exchanges can be NYSE, AMEX, NASDAQ and ARCA.")
-    letters = {_EXCHANGES[code][0] for code in codes}
+    letters = {name for code in codes for name in _EXCHANGES[code]}
     return [_text_test(staged, "exchange", letters, {"", "X", "N/A"})]
 
 
@@ -142,6 +147,16 @@ def _judge(tests: Sequence[_Test], rows: Columns) -> np.ndarray:
             own = np.where(verdict == UNKNOWN, UNKNOWN, own)
         np.minimum(verdict, own, out=verdict)
     return verdict
+
+
+def exchange_judge(
+    code: int, table: Keyed, names: Keyed | None
+) -> tuple[Callable[[Columns], np.ndarray], list[str]] | None:
+    """What tells the rows that are IN one exchange, and the roles that it reads, if any can."""
+    if own := _exchange_tests(table.staged, frozenset({code})):
+        return partial(_judge, own), [test.role for test in own]
+    named = _exchange_tests(names.staged, frozenset({code})) if names else []
+    return (_Spans(names, named).judge, []) if names and named else None
 
 
 class Eligibility:
@@ -168,7 +183,8 @@ class Eligibility:
             else:
                 raise InputError(
                     f"Cannot filter by {title}: {table.staged.sources} has no column for them. "
-                    "Download it, or pass the names table with --names (names=)."
+                    f"Download it, or {'add it to' if names else 'pass'} the names table, "
+                    "--names (names=)."
                 )
         if self._wanted:
             report.note("Filter", f"{' and '.join(self._wanted)}, as of each row's date")

@@ -3,32 +3,30 @@
 Rows are keyed by stock and day. Cells are keyed by stock and position among the market's dates.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tcx.errors import InputError
 from tcx.files.labels import day_text
 from tcx.files.staging import Columns
-from tcx.ingestion import delistings, halts
+from tcx.ingestion import delistings, exits, halts, last_returns
 from tcx.ingestion.eligibility import IN, OUT, UNKNOWN
 from tcx.ingestion.inputs import Inputs
 from tcx.ingestion.keys import key, last_at_or_before, stock_of, time_of
 from tcx.ingestion.layouts import KEPT
 from tcx.ingestion.observations import Observations
-from tcx.ingestion.plausibility import Plausibility
+from tcx.ingestion.options import Options
 from tcx.ingestion.report import Report
 from tcx.ingestion.returns import RETURNS, compound, from_prices
+from tcx.ingestion.share_updates import ShareUpdates
 from tcx.ingestion.spill import concatenate, select
 
 
-@dataclass(frozen=True)
 class Histories:
-    inputs: Inputs
-    observed: Observations
-    missing_delisting: float
-    plausibility: Plausibility
-    report: Report
+    def __init__(
+        self, inputs: Inputs, observed: Observations, options: Options, report: Report
+    ) -> None:
+        self.inputs, self.observed, self.options, self.report = inputs, observed, options, report
+        self.share_updates = ShareUpdates(observed.days)
 
     def cells(self, group: int) -> list[Columns]:
         """The finished cells of one group of stocks, in parts."""
@@ -36,30 +34,60 @@ class Histories:
         rows = self._distinct(self.observed.spill.pop(group))
         is_in = _inherit(rows["key"], rows.pop("verdict")) == IN
         if "adjusted_price" in rows:
-            rows["ret"] = from_prices(rows["key"], rows.pop("adjusted_price"))
+            rows["ret"] = self._from_prices(rows, is_in)
         events = self.observed.events
         events = select(events, stock_of(events["key"]) // self.observed.group_size == group)
         # In a legacy file, a return without a cap only means that the shares are unknown.
-        layout = self.inputs.layout
-        if not self.inputs.marks_delistings and (layout.holds_delistings or not layout.is_crsp):
+        if not self.inputs.marks_delistings and self.inputs.layout.has_lone_delistings:
             events = concatenate([events, delistings.take_lone_returns(rows)])
         events = self._eligible(events, rows, is_in)
+        leaving = exits.find(rows, is_in, events["key"], self._place)
 
         report.count(outside=(~is_in).sum())
         barriers = self._on_calendar(rows["key"][~is_in])
+        is_ended = self._ends_early(rows, is_in)
         del rows["row"]
         cells = self._to_cells(select(rows, is_in & self.observed.has_cap[stock_of(rows["key"])]))
-        self.plausibility.add(cells)
+        if "rough_price" in cells:
+            self.share_updates.add(cells, cells.pop("rough_price"))
         priced = ~np.isnan(cells["cap"])
         is_first = np.diff(stock_of(cells["key"][priced]), prepend=-1) != 0
-        report.count(
-            caps=priced.sum(), no_return=(np.isnan(cells["ret"][priced]) & ~is_first).sum()
-        )
+        no_return = np.isnan(cells["ret"][priced]) & ~is_first
+        report.count(caps=priced.sum(), no_return=no_return.sum(), ended=is_ended.sum())
 
-        events = delistings.locate(events, cells, days, report)
-        events = delistings.merge_repeats(events, self._place)
-        bridged = halts.bridge(cells, np.sort(np.append(barriers, events["key"])), report)
-        return [cells, bridged, delistings.place(events, cells, self.missing_delisting, report)]
+        events = last_returns.locate(events, cells, days, report)
+        events = last_returns.merge_repeats(events, self._place)
+        cells = self._with_exits(cells, leaving)
+        barriers = np.sort(np.append(barriers, events["key"]))
+        bridged = halts.bridge(cells, barriers, self.options.halts, report)
+        missing = self.options.missing_delisting
+        return [cells, bridged, last_returns.place_delistings(events, cells, missing, report)]
+
+    def _from_prices(self, rows: Columns, is_in: np.ndarray) -> np.ndarray:
+        dates = _positions(self.observed.days, time_of(rows["key"]))
+        returns, unknown = from_prices(rows, rows.pop("adjusted_price"), dates, self.options.halts)
+        keys = rows["key"][unknown[is_in[unknown]]]
+        self.report.count(price_gaps=len(keys))
+        for stock, day in zip(stock_of(keys[:1]), time_of(keys[:1]), strict=True):
+            example = f"stock {self.inputs.rows.stocks[stock]} on {day_text(day)}"
+            self.report.give_example("price_gaps", example)
+        return returns
+
+    def _ends_early(self, rows: Columns, is_in: np.ndarray) -> np.ndarray:
+        """For each stock with a cap, whether its last one is kept and before the last date."""
+        priced = np.flatnonzero(~np.isnan(rows["cap"]))
+        last = priced[np.diff(stock_of(rows["key"][priced]), append=-1) != 0]
+        return is_in[last] & (time_of(rows["key"][last]) < self.observed.days[-1])
+
+    def _with_exits(self, cells: Columns, leaving: Columns) -> Columns:
+        leaving["key"] = self._on_calendar(leaving["key"]) + 1
+        leaving = select(leaving, time_of(leaving["key"]) < len(self.observed.days))
+        if not len(leaving["key"]):
+            return cells
+        self.report.count(exits=len(leaving["key"]))
+        added = last_returns.place(leaving, cells)
+        at = np.searchsorted(cells["key"], added["key"])
+        return {name: np.insert(values, at, added[name]) for name, values in cells.items()}
 
     def _distinct(self, rows: Columns) -> Columns:
         """Sorted, with one row for each stock and day."""
@@ -76,13 +104,18 @@ class Histories:
         for values in rows.values():
             values[involved] = values[involved[order]]
         later = np.flatnonzero(repeated)
-        later = later[rows["verdict"][later - 1] != OUT]
+        # Only its return may be used, as a stock leaves, and an impossible one is refused there.
+        is_dropped = rows["verdict"][later - 1] == OUT
+        if "ret" in rows:
+            doubtful = later[is_dropped & (np.abs(rows["ret"][later] - rows["ret"][later - 1]) > 0)]
+            rows["ret"][np.searchsorted(rows["key"], rows["key"][doubtful])] = -np.inf
+        later = later[~is_dropped]
         for name, values in rows.items():
             one, other = values[later - 1], values[later]
             differs = (one != other) & ~(np.isnan(one) & np.isnan(other))
             if name == "verdict":
                 differs &= other != UNKNOWN
-            if name != "row" and differs.any():
+            if name not in ("row", "rough_price") and differs.any():
                 raise self._disagreement(rows, name, later[differs][0])
         self.report.count(repeats=len(later), outside=repeated.sum() - len(later))
         return select(rows, ~repeated)
@@ -92,9 +125,14 @@ class Histories:
         what = "the share code or exchange"
         if name != "verdict":
             what = f"{name.removeprefix(KEPT)} ({rows[name][at - 1]} and {rows[name][at]})"
+        if name == "company":
+            what = "the company"
+        hint = ""
+        if self.inputs.rows.staged.bindings[0].constants:
+            hint = " A file's name is taken as its stock, unless --column stock=NAME is given."
         return InputError(
             f"Two rows for stock {stock} on {day_text(int(day))} disagree on {what}: "
-            f"{self._place(rows['row'][at - 1])} and {self._place(rows['row'][at])}."
+            f"{self._place(rows['row'][at - 1])} and {self._place(rows['row'][at])}.{hint}"
         )
 
     def _place(self, row: int) -> str:
@@ -103,12 +141,10 @@ class Histories:
         return self.inputs.rows.staged.place(row)
 
     def _eligible(self, events: Columns, rows: Columns, is_in: np.ndarray) -> Columns:
-        """The events whose stock is kept on its latest row, and on its latest row with a cap."""
-        at, kept = last_at_or_before(rows["key"], events["key"])
-        kept[kept] = is_in[at[kept]]
+        """The events whose stock is kept on its latest row with a cap."""
         priced = np.flatnonzero(~np.isnan(rows["cap"]))
-        at, found = last_at_or_before(rows["key"][priced], events["key"])
-        kept[found] &= is_in[priced[at[found]]]
+        at, kept = last_at_or_before(rows["key"][priced], events["key"])
+        kept[kept] = is_in[priced[at[kept]]]
         self.report.count(foreign_delistings=len(np.unique(events["key"][~kept])))
         return select(events, kept)
 

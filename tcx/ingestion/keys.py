@@ -1,13 +1,15 @@
 """Rows identified by stock and day."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from tcx.files.labels import NO_DAY, tidy_text
+from tcx.files.labels import NO_DAY, as_dates, tidy_text
 from tcx.files.staging import Columns, Staged
 from tcx.ingestion.spill import select
+from tcx.market.periods import finest_frequency
 
 
 class Keyed:
@@ -31,6 +33,21 @@ class Keyed:
         self.positions[self._unlabelled] = -1
         self.days = staged.days("date")
 
+    @cached_property
+    def is_monthly(self) -> bool:
+        return finest_frequency(as_dates(np.setdiff1d(self.days, NO_DAY))) not in (
+            "daily",
+            "weekly",
+        )
+
+    @cached_property
+    def companies(self) -> tuple[pd.Index, np.ndarray]:
+        """All companies, and the position among them of each spelling, or NaN for an empty one."""
+        labels = self.staged.stocks("company", numeric=False)
+        companies = pd.Index(sorted(set(labels) - {None}))  # type: ignore[type-var]
+        position = {label: at for at, label in enumerate(companies)}
+        return companies, np.array([position.get(label, np.nan) for label in labels], dtype=float)
+
     def fetch(self, roles: Sequence[str], start: int = 0, stop: int | None = None) -> Columns:
         """The rows that are not empty, with "row", "stock" and "day" beside `roles`."""
         rows = self.staged.fetch(["stock", "date", *roles], start, stop)
@@ -39,11 +56,13 @@ class Keyed:
         blank = {"stock": self._unlabelled[spelling], "date": rows["day"] == NO_DAY}
         return select(rows, self.staged.require(rows, blank) & (rows["stock"] >= 0))
 
-    def latest(self, role: str) -> np.ndarray:
-        """Each stock's last text for `role`, or an empty one."""
+    def latest(self, role: str, blank: Sequence[str] = ()) -> np.ndarray:
+        """Each stock's last text for `role`, apart from those that are `blank`, or an empty one."""
         texts = np.full(len(self.stocks), "", dtype=object)
         position = dict(zip(self.staged.labels("stock"), self.positions, strict=True))
-        for spelling, _, text in sorted(self.staged.latest(role, self.days), key=lambda r: r[1]):
+        for spelling, _, text in sorted(
+            self.staged.latest(role, self.days, blank), key=lambda r: r[1]
+        ):
             if position[spelling] >= 0:
                 texts[position[spelling]] = tidy_text(text)
         return texts

@@ -1,6 +1,6 @@
 """The layouts of long tables: which header marks each, and which column plays which role.
 
-A new layout is one entry in `PANELS`.
+A new layout is one entry in `LAYOUTS`.
 """
 
 import math
@@ -8,34 +8,47 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from tcx.errors import ConfigError, InputError, unknown_name
 from tcx.files.numbers import Number
-from tcx.files.staging import Binding
-from tcx.files.tables import Cells, Search, Table, fold
 
 KEPT = "keep "  # Starts the role of a further column that the user keeps.
 
 SHARE_TYPES = ("share_type", "security_type", "security_subtype", "issuer_type")
 DELISTING_ROLES = frozenset({"delisting_return", "delisting_code", "delisting_flag"})
+PAYMENT_ROLES = ("delisting_date", "payment_date")
 DESCRIPTIONS = ("ticker", "name")
-USER_ROLES = (
-    *("date", "stock", "cap", "price", "shares", "ret", "adjusted_price", "retx", "bid", "ask"),
-    *DESCRIPTIONS,
+QUOTES = ("bid", "ask")
+LIQUIDITY = ("traded_value", "volume", "open", "high", "low", "close")
+MARKET_RETURNS = ("vwretd", "ewretd")
+_PLAIN_ROLES = (
+    *("date", "stock", "cap", "price", "shares", "ret", "adjusted_price", "retx", "company"),
+    *(*QUOTES, *LIQUIDITY, *DESCRIPTIONS),
 )
+USER_ROLES = (*_PLAIN_ROLES, "share_code", "exchange_code", "delisting_return", "delisting_code")
 
 Names: TypeAlias = Mapping[str, tuple[str, ...]]
+Need: TypeAlias = Sequence[tuple[str, ...]]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` gives each role's names. Each need is met by the first group of roles present."""
+    """`columns` gives each role's names. Each need is met by the first group of roles present.
+
+    Any of `marks` in a header marks the layout. So does any of `hints`, if it has PERMNOs too.
+    """
 
     title: str
     columns: Names
-    needs: Sequence[Sequence[tuple[str, ...]]]
+    needs: Sequence[Need]
     marks: tuple[str, ...] = ()
+    hints: tuple[str, ...] = ()
+    # CRSP's letters and codes are missing returns, and a negative price is a midpoint.
     is_crsp: bool = False
+    # As WRDS delivers it, so in CRSP's units, and with delistings only where they are marked.
+    is_download: bool = False
     holds_delistings: bool = False
+    # Whether a single return after a stock's last cap is a delisting, where none is marked.
+    has_lone_delistings: bool = True
+    has_permnos: bool = False
 
 
 CLASSES: Names = {
@@ -53,64 +66,117 @@ CLASSES: Names = {
 _DELISTING: Names = {
     "delisting_return": ("DLRET", "Delisting Return"),
     "delisting_code": ("DLSTCD", "Delisting Code"),
+    "delisting_date": ("DLSTDT", "Delisting Date"),
+    "payment_date": ("DLPDT", "Date of Delisting Payment", "Delisting Payment Date"),
 }
-_CAP: list[tuple[str, ...]] = [("cap",), ("price", "shares")]
-_KEYS = ([("stock",)], [("date",)])
+_ACTION: Names = {"delisting_action": ("DelActionType", "Delisting Action Type")}
+_MARKET_RETURNS: Names = {
+    "vwretd": ("vwretd", "Value-Weighted Return-incl. dividends"),
+    "ewretd": ("ewretd", "Equal-Weighted Return-incl. dividends"),
+}
+_PLAIN: Names = {
+    **{role: (role,) for role in _PLAIN_ROLES},
+    "stock": ("stock", "PERMNO"),
+    "company": ("company", "PERMCO"),
+    **_MARKET_RETURNS,
+}
+_LEGACY: Names = {
+    "stock": ("PERMNO",),
+    "date": ("date", "Names Date", "caldt", "Date of Observation"),
+    "price": ("PRC", "Price or Bid/Ask Average"),
+    "shares": ("SHROUT", "Shares Outstanding", "Number of Shares Outstanding"),
+    "cap": ("cap", "mktcap"),
+    "ret": ("RET", "Returns", "Holding Period Return"),
+    "retx": ("RETX", "Returns without Dividends"),
+    "bid": ("BID", "Closing Bid"),
+    "ask": ("ASK", "Closing Ask"),
+    "volume": ("VOL", "Share Volume"),
+    "open": ("OPENPRC", "Open Price", "Price Open"),
+    "high": ("ASKHI", "Ask or High Price", "Ask or High"),
+    "low": ("BIDLO", "Bid or Low Price", "Bid or Low"),
+    **_DELISTING,
+    **CLASSES,
+}
+_KEYS: list[Need] = [[("stock",)], [("date",)]]
+_CAP: Need = [("cap",), ("price", "shares")]
+_RETURN: Need = [("ret",), ("adjusted_price",)]
+NEEDS = [*_KEYS, _CAP, _RETURN]
+
+
+def _or_plain(own: Names) -> Names:
+    """A layout's own names come first, and each role's plain name will do too."""
+    return {role: (*own.get(role, ()), *_PLAIN.get(role, ())) for role in {**own, **_PLAIN}}
 
 
 def _ciz(title: str, prefix: str, period: str) -> Layout:
-    def named(short: str, label: str) -> tuple[str, ...]:
-        return f"{prefix}{short}", f"{period} {label}"
+    def named(short: str, *labels: str) -> tuple[str, ...]:
+        return f"{prefix}{short}", *(f"{period} {label}" for label in labels)
 
     columns = {
         "stock": ("PERMNO",),
         "date": (*named("CalDt", "Calendar Date"), "YYYYMMDD", "date", "YYYYMM"),
-        "cap": named("Cap", "Capitalization"),
+        "cap": named("Cap", "Capitalization", "Market Capitalization"),
         "price": named("Prc", "Price"),
         "shares": ("ShrOut", "Shares Outstanding"),
         "ret": named("Ret", "Total Return"),
-        "retx": named("Retx", "Price Return"),
-        "bid": named("Bid", "Bid"),
-        "ask": named("Ask", "Ask"),
+        "retx": named("Retx", "Price Return", "Return Without Dividends"),
         "delisting_flag": named("DelFlg", "Delisting Flag"),
-        "delisting_action": ("DelActionType",),
+        "price_flag": named("PrcFlg", "Price Flag"),
+        "traded_value": named("PrcVol", "Price Volume", "Price Times Volume"),
+        "volume": named("Vol", "Volume"),
+        **{r: named(r.title(), r.title()) for r in (*QUOTES, "open", "high", "low", "close")},
+        **_ACTION,
         **CLASSES,
     }
-    marks = (*columns["date"][:2], *columns["cap"], *columns["ret"])
+    telling = [columns[role] for role in ("date", "cap", "ret", "delisting_flag")]
     return Layout(
-        title, columns, [*_KEYS, _CAP, [("ret",)]], marks, is_crsp=True, holds_delistings=True
+        title,
+        _or_plain(columns),
+        NEEDS,
+        marks=(*(names[0] for names in telling), columns["date"][1]),
+        hints=(*columns["cap"], *columns["ret"]),
+        is_crsp=True,
+        is_download=True,
+        holds_delistings=True,
     )
 
 
-PLAIN = Layout(
-    "a plain long table",
-    {**{role: (role,) for role in USER_ROLES}, "stock": ("stock", "PERMNO")},
-    [*_KEYS, _CAP, [("ret",), ("adjusted_price",)]],
+PLAIN = Layout("a plain long table", _PLAIN, NEEDS)
+LEGACY = Layout(
+    "CRSP (legacy)",
+    _or_plain(_LEGACY),
+    [*_KEYS, _CAP[::-1], _RETURN],
+    marks=("SHROUT", "SHRCD", "DLRET", "DLSTCD", "Names Date", "Price or Bid/Ask Average"),
+    hints=("PRC", "Shares Outstanding", "Share Code", "Delisting Return"),
+    is_crsp=True,
+    is_download=True,
+    has_lone_delistings=False,
 )
-PANELS = (
+# Its returns already include delistings. Older editions keep those in ret_adj.
+TIDY = Layout(
+    "Tidy Finance's CRSP",
+    _or_plain(
+        {
+            **CLASSES,
+            "stock": ("PERMNO",),
+            "date": ("date", "month"),
+            "cap": ("mktcap",),
+            "ret": ("ret_adj", "ret"),
+            "price": ("prc", "altprc"),
+            "exchange": (*CLASSES["exchange"], "exchange"),
+        }
+    ),
+    NEEDS,
+    is_crsp=True,
+)
+RENAMED = Layout("a table of PERMNOs", _or_plain(_LEGACY), NEEDS, hints=("PERMNO",), is_crsp=True)
+LAYOUTS = (
     _ciz("CRSP daily (CIZ)", "Dly", "Daily"),
     _ciz("CRSP monthly (CIZ)", "Mth", "Monthly"),
-    Layout(
-        "CRSP (legacy)",
-        {
-            "stock": ("PERMNO",),
-            "date": ("date", "Names Date", "caldt", "Date of Observation"),
-            "price": ("PRC", "Price or Bid/Ask Average", "Price"),
-            "shares": ("SHROUT", "Shares Outstanding", "Number of Shares Outstanding"),
-            "cap": ("cap",),
-            "ret": ("RET", "Returns", "Holding Period Return"),
-            "retx": ("RETX", "Returns without Dividends"),
-            "bid": ("BID", "Closing Bid"),
-            "ask": ("ASK", "Closing Ask"),
-            **_DELISTING,
-            **CLASSES,
-        },
-        [*_KEYS, _CAP[::-1], [("ret",)]],
-        marks=("PRC", "SHROUT", "SHRCD", "DLRET", "Names Date", "Shares Outstanding"),
-        is_crsp=True,
-    ),
-    PLAIN,
+    LEGACY,
+    RENAMED,
 )
+
 NAMES = Layout(
     "a names table",
     {
@@ -123,8 +189,19 @@ NAMES = Layout(
 )
 DELISTINGS = Layout(
     "a delistings table",
-    {"stock": ("PERMNO", "stock"), "date": ("dlstdt", "Delisting Date", "date"), **_DELISTING},
+    {
+        "stock": ("PERMNO", "stock"),
+        "date": ("dlstdt", "Delisting Date", "DelistingDt", "date"),
+        **_DELISTING,
+        "delisting_return": (*_DELISTING["delisting_return"], "DelRet", "Delisting Total Return"),
+        **_ACTION,
+    },
     [*_KEYS, [("delisting_return",)]],
+)
+INDEXES = Layout(
+    "CRSP's market returns",
+    {"date": ("DlyCalDt", "date"), **_MARKET_RETURNS},
+    [[("date",)], [("vwretd",)], [("ewretd",)]],
 )
 
 
@@ -134,94 +211,12 @@ def number_roles(*, crsp: bool, percent: bool, kept: Iterable[str] = ()) -> dict
     def letters(codes: str, value: float) -> dict[str, float]:
         return {f"{point}{code}": value for code in codes for point in ("", ".")}
 
-    plain = ("cap", "price", "shares", "adjusted_price", "bid", "ask")
+    plain = ("cap", "price", "shares", "adjusted_price", *QUOTES, *LIQUIDITY)
     codes = ("share_code", "exchange_code", "delisting_code")
     returns = Number(letters("ABCDE", math.nan) if crsp else {}, percent)
     return {
         **dict.fromkeys((*plain, *codes, *(KEPT + name for name in kept)), Number()),
-        "ret": returns,
-        "retx": returns,
+        **dict.fromkeys(("ret", "retx", *MARKET_RETURNS), returns),
         # A marks a stock that is still listed, and the others a delisting of unknown value.
         "delisting_return": Number(letters("A", math.nan) | letters("STP", -99), percent),
     }
-
-
-def search_for(layouts: Iterable[Layout], more: Iterable[str] = ()) -> Search:
-    known = {fold(n) for layout in layouts for names in layout.columns.values() for n in names}
-    known |= set(map(fold, more))
-
-    def score(cells: Cells) -> int:
-        return len(known.intersection(map(fold, cells)))
-
-    return Search(score)
-
-
-def check_roles(columns: Mapping[str, str] | None) -> dict[str, str]:
-    if not isinstance(columns, Mapping | None):
-        raise ConfigError("columns must map roles to column names, as in {'stock': 'Code'}.")
-    chosen = {str(role).strip().lower(): str(name) for role, name in (columns or {}).items()}
-    for role in chosen.keys() - USER_ROLES:
-        raise ConfigError(f"{unknown_name('role', role, USER_ROLES)} Write ROLE=NAME.")
-    return chosen
-
-
-def recognise(table: Table, chosen: Mapping[str, str]) -> Layout:
-    """The layout that a header marks. CRSP's rules apply only where stocks are PERMNOs."""
-    header = set(map(fold, table.header))
-    stock = fold(chosen.get("stock", "stock" if "stock" in header else "permno"))
-    for layout in PANELS:
-        if header.intersection(map(fold, layout.marks)) and (
-            not layout.is_crsp or stock == "permno"
-        ):
-            return layout
-    return PLAIN
-
-
-def bind(
-    table: Table, layout: Layout, chosen: Mapping[str, str], unwanted: Iterable[str] = ()
-) -> Binding:
-    """Find the column of each role. `chosen` holds the user's names, which come first."""
-    positions = {}
-    for role, name in chosen.items():
-        if (at := table.find(name)) is None:
-            raise InputError(f"{table.name} has no column {name!r}. It has: {table.listing()}.")
-        positions[role] = at
-    skipped = {*unwanted, *chosen}
-
-    def find(role: str) -> int | None:
-        found = map(table.find, layout.columns.get(role, ()))
-        return next((at for at in found if at is not None), None)
-
-    lacking = []
-    for need in layout.needs:
-        groups = [group for group in need if chosen.keys() & group] or need
-        met = next((g for g in groups if all(r in chosen or find(r) is not None for r in g)), ())
-        if not met:
-            names = (" and ".join(layout.columns[role][0] for role in g) for g in groups)
-            lacking.append(" (or ".join(names) + ")" * (len(groups) - 1))
-        others = {role for group in need for role in group}.difference(met)
-        if met and (clash := others & chosen.keys()):
-            raise ConfigError(f"Give a column for {met[0]} or for {clash.pop()}, not both.")
-        skipped |= others
-    if lacking:
-        mend = " Name another column with --column ROLE=NAME (columns=)." * (layout in PANELS)
-        raise InputError(
-            f"{table.name}, read as {layout.title}, needs the column {', '.join(lacking)}. "
-            f"It has: {table.listing()}.{mend}"
-        )
-    for role in layout.columns:
-        if role not in skipped and (at := find(role)) is not None:
-            positions[role] = at
-    return Binding(table, positions)
-
-
-def check_alike(bindings: Sequence[Binding]) -> None:
-    """Refuse files that would be cleaned by different rules."""
-    for binding in bindings[1:]:
-        differing = binding.positions.keys() ^ bindings[0].positions.keys()
-        for role in sorted(differing - {*DESCRIPTIONS, "retx"}):
-            has, lacks = sorted((binding, bindings[0]), key=lambda b: role not in b.positions)
-            raise InputError(
-                f"{has.table.name} has the column {has.table.header[has.positions[role]]}, but "
-                f"{lacks.table.name} has none like it. Download all files with the same columns."
-            )

@@ -11,8 +11,11 @@ from tcx.files.staging import Columns
 from tcx.ingestion import delistings
 from tcx.ingestion.eligibility import IN, OUT, UNKNOWN, Eligibility
 from tcx.ingestion.inputs import Inputs
-from tcx.ingestion.keys import Keyed, key
-from tcx.ingestion.layouts import CLASSES, KEPT, Layout
+from tcx.ingestion.keys import key
+from tcx.ingestion.layouts import CLASSES, KEPT
+from tcx.ingestion.liquidity import Liquidity
+from tcx.ingestion.market_returns import MarketReturns
+from tcx.ingestion.options import Options
 from tcx.ingestion.report import Report
 from tcx.ingestion.returns import clean_returns
 from tcx.ingestion.spill import Spill, concatenate, in_threads
@@ -23,44 +26,68 @@ GROUP_CELLS = 4_000_000
 
 @dataclass(frozen=True)
 class Observations:
-    """All rows, on disk in groups of `group_size` stocks, and what only all rows can tell."""
+    """All rows, on disk in groups of `group_size` stocks, and what only all rows can tell.
+
+    `variables` has the market's name for each column of the rows that it stores.
+    """
 
     spill: Spill
     group_size: int
     days: np.ndarray
     has_cap: np.ndarray
     events: Columns
+    variables: dict[str, str]
+    market_returns: MarketReturns
 
 
-def observe(inputs: Inputs, eligibility: Eligibility, report: Report) -> Observations:
+def observe(inputs: Inputs, options: Options, report: Report) -> Observations:
     staged = inputs.rows.staged
-    reader = _Reader(inputs.rows, inputs.layout, eligibility, report)
+    reader = _Reader(inputs, options, report)
     starts = range(0, staged.count, BATCH_ROWS)
-    events = in_threads(reader.read, starts, "Checking", staged.bench.progress)
+    events = concatenate(in_threads(reader.read, starts, "Checking", staged.bench.progress))
     if not report.counts["priced"]:
-        headings = (staged.heading(r) for r in ("cap", "price", "shares") if r in staged.fields)
-        raise InputError(f"No row of {staged.sources} has {' and '.join(headings)} above 0.")
+        roles = ("cap",) if "cap" in staged.fields else ("price", "shares")
+        headings = " and ".join(map(staged.heading, roles))
+        raise InputError(f"No row of {staged.sources} has {headings} above 0.")
     if not reader.has_cap.any():
-        raise eligibility.nothing_left()
+        raise reader.eligibility.nothing_left()
     if inputs.delistings:
-        events.append(delistings.from_table(inputs.delistings, inputs.rows.days.max(), report))
+        listed = delistings.from_table(inputs.delistings, inputs.rows, report)
+        events = delistings.join(events, listed, inputs.rows, report)
     days = (np.flatnonzero(reader.is_market_day) + NO_DAY).astype(np.int32)
-    return Observations(reader.spill, reader.group_size, days, reader.has_cap, concatenate(events))
+    table = inputs.market_returns
+    series = MarketReturns.of_table(table) if table else reader.market_returns
+    return Observations(
+        reader.spill, reader.group_size, days, reader.has_cap, events, reader.variables, series
+    )
 
 
 class _Reader:
-    def __init__(
-        self, table: Keyed, layout: Layout, eligibility: Eligibility, report: Report
-    ) -> None:
-        self.table, self.layout, self.eligibility, self.report = table, layout, eligibility, report
-        self.staged = staged = table.staged
-        unread = {"stock", "date", *CLASSES} - set(eligibility.roles)
+    def __init__(self, inputs: Inputs, options: Options, report: Report) -> None:
+        self.table, self.layout, self.report = inputs.rows, inputs.layout, report
+        self.staged = staged = inputs.rows.staged
+        self.eligibility = Eligibility(options.filters, inputs.rows, inputs.names, report)
+        self.liquidity = Liquidity(inputs, report) if options.liquidity else None
+        self.finder = delistings.Finder(inputs.rows, inputs.rows.is_monthly)
+        self.market_returns = MarketReturns(staged)
+        self.companies = inputs.rows.companies[1] if options.by == "company" else None
+
+        made = [
+            "cap",
+            "ret",
+            *staged.fields.keys() & {"retx"},
+            *["half_spread"] * options.half_spread,
+        ]
+        made += self.liquidity.variables if self.liquidity else []
+        self.variables = {name: name for name in made} | options.kept_names(made)
+        needed = {*self.eligibility.roles, *(self.liquidity.roles if self.liquidity else ())}
+        unread = {"stock", "date", "delisting_action", *CLASSES} - needed
         self.roles = [role for role in staged.fields if role not in unread]
         for role in set(self.roles) - staged.numbers.keys():
             staged.labels(role)
         self.spill = Spill(staged.bench.scratch)
-        self.group_size = max(GROUP_CELLS // len(table.days), 1)
-        self.has_cap = np.zeros(len(table.stocks), dtype=bool)
+        self.group_size = max(GROUP_CELLS // len(self.table.days), 1)
+        self.has_cap = np.zeros(len(self.table.stocks), dtype=bool)
         self.is_market_day = np.zeros(-2 * NO_DAY, dtype=bool)
         self._lock = threading.Lock()
 
@@ -70,7 +97,8 @@ class _Reader:
         rows = self.table.fetch(self.roles, start, stop)
         verdict = self.eligibility.judge(rows)
         values = self._values(rows, checked=verdict != OUT)
-        events, is_event = delistings.take_from_rows(rows, values, self.staged)
+        events, is_event = self.finder.take(rows, values)
+        self.market_returns.add(rows)
 
         priced = values["cap"] > 0
         unclassified = (verdict == UNKNOWN) & priced & ~is_event
@@ -91,13 +119,19 @@ class _Reader:
         return events
 
     def _values(self, rows: Columns, checked: np.ndarray) -> Columns:
-        for role in ("cap", "price", "shares", "adjusted_price"):
-            if role == "price" and role in rows and self.layout.is_crsp:
-                rows[role] = np.abs(rows[role])  # A negative price is a bid-ask midpoint.
-            elif role in rows:
-                self._refuse(rows, role, checked & (rows[role] < 0), "is negative.")
+        further = self.liquidity.values(rows) if self.liquidity else {}
+        sizes = ("cap",) if "cap" in rows else ("price", "shares")
+        if "price" in rows and self.layout.is_crsp:
+            rows["price"] = np.abs(rows["price"])  # A negative price is a bid-ask midpoint.
+        for role in (*sizes, *rows.keys() & {"adjusted_price"}):
+            self._refuse(rows, role, checked & (rows[role] < 0), "is negative.")
         with np.errstate(over="ignore"):
             cap = rows["cap"] if "cap" in rows else rows["price"] * rows["shares"]
+            if "price" in rows:
+                # Only for telling an update of the share count, so half the digits will do.
+                further["rough_price"] = rows["price"].astype(np.float32)
+        if self.companies is not None:
+            further["company"] = self.companies[rows["company"]]
         self._refuse(rows, "shares", np.isinf(cap), "makes the cap infinite.")
         values = {"cap": _positive(cap)}
         if "adjusted_price" in rows:
@@ -109,7 +143,7 @@ class _Reader:
             bid, ask = _positive(rows["bid"]), _positive(rows["ask"])
             values["half_spread"] = np.where(ask >= bid, (ask - bid) / (ask + bid), np.nan)
             self.report.count(no_spread=(checked & (ask < bid)).sum())
-        return values | {role: rows[role] for role in rows if role.startswith(KEPT)}
+        return values | further | {role: rows[role] for role in rows if role.startswith(KEPT)}
 
     def _refuse(self, rows: Columns, role: str, faulty: np.ndarray, problem: str) -> None:
         if faulty.any():

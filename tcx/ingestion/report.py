@@ -20,16 +20,24 @@ COUNTS = {
     "late_returns": ("Dropped", "returns after the last date"),
     "repeats": ("Merged", "repeated rows that agree"),
     "off_calendar": ("Merged", "returns on days without any cap, into the next market date"),
+    "class_caps": ("Merged", "caps of further share classes, into their companies'"),
+    "exits": ("Filter", "returns kept, with no cap, as their stocks leave the filters"),
     "placed": ("Delistings", "placed on the date after the last cap"),
     "compounded": ("Delistings", "of those, compounded with a return already there"),
+    "partial": ("Delistings", "of those, with a return for only the part of a month before"),
+    "completed": ("Delistings", "completed with a return from the delistings table"),
     "late_delistings": ("Delistings", "left out, as they fall after the last date"),
     "foreign_delistings": ("Delistings", "left out, as their stocks are not in the market then"),
     "imputed": ("Imputed", "missing delisting returns set to {missing_delisting}"),
     "imputed_zero": ("Imputed", "missing delisting returns set to 0"),
     "halt_returns": ("Imputed", "missing returns in halts set to 0"),
     "halts": ("Bridged", "halts"),
+    "long_halts": ("Bridged", "of those, over {halts} dates long but with a return across them"),
     "halt_cells": ("Bridged", "caps carried forward in them"),
-    "gaps": ("Left unknown", "gaps that are too long, or hold a filtered row or a delisting"),
+    "gaps": (
+        "Left unknown",
+        "long gaps without a return, and gaps with a filtered row or a delisting",
+    ),
     "no_return": ("Left unknown", "returns on dates with a cap, apart from each stock's first"),
     "no_spread": ("Left unknown", "half spreads where the ask is below the bid"),
 }
@@ -38,7 +46,9 @@ COUNTS = {
 class Report:
     """Collects counts from any thread, and sentences from the main one."""
 
-    def __init__(self) -> None:
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self.examples: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         self._notes: list[tuple[str, str]] = []
         self._lock = threading.Lock()
@@ -50,13 +60,19 @@ class Report:
     def note(self, label: str, text: str) -> None:
         self._notes.append((label, text))
 
-    def note_counts(self, **values: str) -> None:
+    def give_example(self, name: str, text: str) -> None:
+        """Keep one case of what is counted as `name`, the same whichever thread comes first."""
+        with self._lock:
+            self.examples[name] = min(self.examples.get(name, text), text)
+
+    def note_counts(self, **values: object) -> None:
         for name, (label, text) in COUNTS.items():
             if self.counts[name]:
                 self.note(label, f"{text.format(**values)}: {self.counts[name]:,}")
 
     def warn(self, message: str, label: str = "Warning") -> None:
-        warnings.warn(message, TcxWarning, stacklevel=4)
+        if not self._quiet:
+            warnings.warn(message, TcxWarning, stacklevel=4)
         self.note(label, message)
 
     def text(self) -> str:

@@ -39,11 +39,19 @@ def compound(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(first), second, np.where(np.isnan(second), first, both))
 
 
-def from_prices(keys: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """Each price's change since the same stock's previous known one."""
+def from_prices(
+    rows: Columns, prices: np.ndarray, dates: np.ndarray, longest: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each price's change since the same stock's previous one, and the rows that get none.
+
+    After more than `longest` of the market's `dates` without a cap, the label may be another
+    company's. `dates` has each row's position among them.
+    """
     known = np.flatnonzero(~np.isnan(prices))
     now, before = known[1:], known[:-1]
-    same = stock_of(keys[now]) == stock_of(keys[before])
+    same = stock_of(rows["key"][now]) == stock_of(rows["key"][before])
+    caps = np.cumsum(~np.isnan(rows["cap"]))
+    is_far = dates[now] - dates[before] - 1 - (caps[now - 1] - caps[before]) > longest
     returns = np.full(len(prices), np.nan)
-    returns[now[same]] = prices[now[same]] / prices[before[same]] - 1
-    return returns
+    returns[now] = np.where(same & ~is_far, prices[now] / prices[before] - 1, np.nan)
+    return returns, now[same & is_far]

@@ -132,8 +132,8 @@ def _wide(
     def place(row: int) -> str:
         return f"{sheets[origin[row]].name}, stock {texts[row]} on {day_text(days[row])}"
 
-    for row in np.flatnonzero(np.isinf(values)).tolist():
-        raise InputError(f"{place(row)}: {values[row]} is not a finite number.")
+    for at in np.flatnonzero(np.isinf(values)).tolist():
+        raise InputError(f"{place(at)}: {values[at]} is not a finite number.")
     source = ", ".join(sheet.name for sheet in sheets)
     every = _calendar(np.concatenate([sheet.days for sheet in sheets]))
     return Values(

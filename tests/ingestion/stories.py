@@ -56,7 +56,8 @@ def random_stories(rng: np.random.Generator, dates: int, count: int = 30) -> lis
                 codes[-1] = codes[-2]
         price, days = 20.0, []
         for at, is_halted, code in zip(span, halted, codes, strict=True):
-            known = at > first and (not is_halted or rng.random() < 0.2)
+            resumes = at > first and halted[at - first - 1]
+            known = at > first and rng.random() < (0.2 if is_halted else 0.7 if resumes else 1)
             ret = round(rng.normal(0, 0.03), 6) if known else NAN
             price = round(price * (1 + ret), 4) if known else price
             days.append(Day(int(at), NAN if is_halted else price, ret, int(code)))
@@ -65,6 +66,12 @@ def random_stories(rng: np.random.Generator, dates: int, count: int = 30) -> lis
         loss = rng.choice([NAN, -1.0, round(rng.uniform(-0.9, 0.2), 6)], p=[0.3, 0.1, 0.6])
         stories.append(Story(int(permno), int(rng.integers(1, 10**5)), days, code, float(loss)))
     return stories
+
+
+def both(first: float, second: float) -> float:
+    if np.isnan(first) or np.isnan(second):
+        return second if np.isnan(first) else first
+    return (1 + first) * (1 + second) - 1
 
 
 def expected_market(stories: list[Story], dates: pd.DatetimeIndex, missing: float) -> xr.Dataset:
@@ -80,17 +87,20 @@ def expected_market(stories: list[Story], dates: pd.DatetimeIndex, missing: floa
             continue
         for before, after in pairwise(priced):
             gap = range(before + 1, after)
-            if len(gap) <= 10 and funds.isdisjoint(gap):
+            if (len(gap) <= 10 or not np.isnan(ret[after])) and funds.isdisjoint(gap):
                 for at in gap:
                     ret[at] = 0.0 if np.isnan(ret[at]) else ret[at]
                     cap[at] = cap[at - 1] * (1 + ret[at])
-        last_priced = [day for day in story.days if day.price > 0][-1]
-        is_common = FUND not in (story.days[-1].code, last_priced.code)
+        valued = [d for d in story.days if d.price > 0 or (d.at in funds and not np.isnan(d.ret))]
+        for last, following in pairwise(valued):
+            if last.at not in funds and following.at in funds:
+                ret[last.at + 1] = both(ret[last.at + 1], following.ret)
+        is_common = [day for day in story.days if day.price > 0][-1].code != FUND
         if story.delisting_code and is_common and (at := priced[-1] + 1) < count:
             loss = story.delisting_return
             if np.isnan(loss):
                 loss = missing if story.delisting_code >= 400 else 0.0
-            ret[at] = loss if np.isnan(ret[at]) else (1 + ret[at]) * (1 + loss) - 1
+            ret[at] = both(ret[at], loss)
         caps[story.permno], rets[story.permno] = cap, ret
     stocks = sorted(caps)
     panels = {"cap": caps, "ret": rets}

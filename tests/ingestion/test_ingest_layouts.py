@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import stories
-from samples import DATA, REAL, assert_same_market, needs_real, report
+from samples import DATA, REAL, assert_same_market, needs_real, report, some_vanish
 
 import tcx
-from tcx.ingestion import observations, tiles
+from tcx.ingestion import gathering, observations
 
 
 @pytest.mark.filterwarnings("ignore:d=8 is larger")
 @pytest.mark.parametrize("name", ["market.csv", "legacy.csv", "ciz.csv"])
 def test_the_example_files_give_the_expected_results(desk, example, name):
-    market = desk.ingest(DATA / name)
+    market = desk.ingest(DATA / name, stored=True)
     assert_same_market(market, example)
     assert market.attrs["source"] == name
     for case in json.loads((DATA / "expected.json").read_text()):
@@ -39,7 +39,7 @@ def test_random_markets_are_read_back(desk, monkeypatch, layout, seed):
     # Small blocks, so that a small market crosses all their borders.
     monkeypatch.setattr(observations, "BATCH_ROWS", 300)
     monkeypatch.setattr(observations, "GROUP_CELLS", 600)
-    monkeypatch.setattr(tiles, "CHUNKS", (32, 32))
+    monkeypatch.setattr(gathering, "CHUNKS", (32, 32))
     monkeypatch.setattr("tcx.market.store.CHUNKS", (32, 32))
     rng, monthly = np.random.default_rng(seed), seed % 2 == 1
     dates = stories.calendar(monthly)
@@ -52,7 +52,7 @@ def test_random_markets_are_read_back(desk, monkeypatch, layout, seed):
         rows, options = stories.plain(histories, dates), {}
     else:
         rows = getattr(stories, layout)(histories, dates, monthly)
-    market = desk.ingest(scattered(desk, rng, rows), **options)
+    market = desk.ingest(scattered(desk, rng, rows), stored=seed < 2, **options)
     assert_same_market(market, stories.expected_market(histories, dates[:-1], -0.3))
 
 
@@ -96,6 +96,7 @@ def test_roles_percent_and_leading_zeros(desk):
     np.testing.assert_array_equal(market["ret"], [[np.nan, np.nan], [0.015, 0.1]])
 
 
+@some_vanish
 def test_adjusted_prices_give_returns_across_a_halt(desk):
     market = desk.ingest("""
         date,stock,cap,adjusted_price

@@ -23,7 +23,7 @@ LEGACY = DATA / "legacy.csv"
         ("", {}, "rows.csv is empty"),
         ("date,stock,cap,ret\n", {}, "a header but no rows"),
         ("date,stock,cap,ret\n20200102,1,0,0", {}, "has cap above 0"),
-        ("PERMNO,date,PRC,RET\n", {}, "needs the column PRC and SHROUT (or cap). It has: PERMNO,"),
+        ("PERMNO,date,PRC,RET\n", {}, "needs the column SHROUT. It has: PERMNO,"),
         ("Title\nDay,Code,Size\n1,2,3", {}, "It has: Day, Code, Size. Name another column with"),
         ("date,stock,cap,ret,RET ,Ret\n", {"columns": {"ret": "rEt"}}, "3 columns named"),
         ("PERMNO,date,PRC,SHROUT,RET\nIBM,20200102,1,1,0", {}, "'IBM' is not a whole number"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from samples import DATA, assert_same_market, report
+from samples import DATA, assert_same_market, report, some_vanish
 
 import tcx
 
@@ -37,9 +37,10 @@ def test_a_halted_stock_has_not_left_its_exchange(desk):
 
 def test_a_delisting_on_another_exchange_is_not_moved_back(desk):
     text = legacy("0,11,1,10,C,,", "1,11,3,9,-0.1,,", "2,11,-2,,,574,-1")
-    assert_second(desk.ingest(text, exchanges=[1]), [10, *[NAN] * 4], [NAN] * 5)
+    assert_second(desk.ingest(text, exchanges=[1]), [10, *[NAN] * 4], [NAN, -0.1, *[NAN] * 3])
 
 
+@some_vanish
 def test_a_stock_may_list_again_after_a_delisting(desk):
     market = desk.ingest(legacy("0,11,1,10,C,552,-0.4", "3,11,1,7,C,,"))
     assert_second(market, [10, NAN, NAN, 7, NAN], [NAN, -0.4, NAN, NAN, NAN])
@@ -54,6 +55,7 @@ def test_a_delisting_in_both_the_file_and_a_table_counts_once(desk):
     assert "-0.9 (delist.csv, line 2) and -0.4 (rows.csv, line 7)" in message
 
 
+@some_vanish
 def test_a_delisting_years_after_the_file_is_left_out(desk):
     table = desk.file("permno,dlstdt,dlstcd,dlret\n2,20240102,552,-0.9", "delist.csv")
     market = desk.ingest(legacy("0,11,1,10,C,,"), delistings=table)
@@ -160,9 +162,3 @@ def test_the_report_counts(desk):
     assert "after the last cap: 3" in text
     assert "left out: SHRCD 73" in text
     assert "no share-code columns" in report(desk.ingest(DATA / "market.csv"))
-
-
-def test_a_long_crsp_file_without_delistings_warns(desk):
-    with pytest.warns(tcx.TcxWarning, match="no delisting return"):
-        market = desk.ingest("permno,date,prc,shrout,ret\n1,200101,1,1,\n1,200301,1,1,0")
-    assert "no delisting return" in report(market)
