@@ -32,7 +32,7 @@ def scattered(desk, rng, rows: pd.DataFrame) -> list:
     return [desk.file(part.to_csv(index=False), f"part{i}.csv") for i, part in enumerate(parts)]
 
 
-@pytest.mark.filterwarnings("ignore:There is no delisting return")
+@pytest.mark.filterwarnings("ignore:The caps have holes", "ignore:Stocks vanish")
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("layout", ["legacy", "sql", "ciz", "plain"])
 def test_random_markets_are_read_back(desk, monkeypatch, layout, seed):
