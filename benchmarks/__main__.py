@@ -18,6 +18,7 @@ SUITES = (
     "damage",
     "fetch",
     "ingest",
+    "results",
     "signals",
     "significance",
 )

@@ -26,8 +26,10 @@ if TYPE_CHECKING:
     from tcx.quality.checking import check
     from tcx.reports.pages import report
     from tcx.results.cubes import cube
+    from tcx.results.dataframes import to_pandas
     from tcx.results.exports import export
     from tcx.results.opening import open_results
+    from tcx.results.returns import long_short, returns
     from tcx.results.summaries import summary
     from tcx.studies.runs import study
     from tcx.sweeps.backtests import backtest, trades
@@ -48,9 +50,11 @@ _HOMES = {
     "fetch": "wrds.fetching",
     "grid": "configs.grids",
     "ingest": "ingestion.pipeline",
+    "long_short": "results.returns",
     "open_market": "market.opening",
     "open_results": "results.opening",
     "report": "reports.pages",
+    "returns": "results.returns",
     "save_market": "market.store",
     "significance": "analysis.significance",
     "solve_c": "engine.solver",
@@ -58,6 +62,7 @@ _HOMES = {
     "summary": "results.summaries",
     "sweep": "sweeps.runs",
     "synthetic_market": "market.synthetic",
+    "to_pandas": "results.dataframes",
     "trades": "sweeps.backtests",
 }
 
@@ -78,10 +83,12 @@ __all__ = [
     "fetch",
     "grid",
     "ingest",
+    "long_short",
     "open_market",
     "open_results",
     "plot",
     "report",
+    "returns",
     "save_market",
     "significance",
     "solve_c",
@@ -89,6 +96,7 @@ __all__ = [
     "summary",
     "sweep",
     "synthetic_market",
+    "to_pandas",
     "trades",
 ]
 

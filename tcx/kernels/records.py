@@ -18,6 +18,24 @@ def _sum(values: Vector) -> float:
 
 
 @summing_step
+def _sum_of_known(values: Vector) -> tuple[float, int]:
+    total, count = 0.0, 0
+    for t in range(values.size):
+        known = values[t] == values[t]
+        total += values[t] if known else 0.0
+        count += known
+    return total, count
+
+
+@summing_step
+def _sum_of_squared_changes(values: Vector) -> float:
+    total = 0.0
+    for t in range(values.size - 1):
+        total += (values[t + 1] - values[t]) ** 2
+    return total
+
+
+@summing_step
 def _cost_factor(wealth: Vector, cost: Vector) -> float:
     factor = 1.0
     for t in range(wealth.size):
@@ -52,10 +70,7 @@ def period_sums_of_known(values: Vector, ends: Positions, out: OutVector) -> Non
     """NaN is skipped, and a period with nothing else is NaN."""
     first = 0
     for period in range(ends.size):
-        total, count = 0.0, 0
-        for value in values[first : ends[period] + 1]:
-            if value == value:
-                total, count = total + value, count + 1
+        total, count = _sum_of_known(values[first : ends[period] + 1])
         out[period] = total if count else np.nan
         first = ends[period] + 1
 
@@ -108,6 +123,11 @@ def dividend_rates(dividends: Vector, wealth: Vector) -> float:
 @kernel
 def quadratic_variation(values: Vector) -> float:
     """The sum of squared changes from one known value to the next. NaN if none is known."""
+    # With daily trading nothing is missing, and the sum can use vector instructions.
+    if values.size > 1 and not np.isnan(values[1]):
+        total = _sum_of_squared_changes(values)
+        if not np.isnan(total):
+            return total
     total, previous = 0.0, np.nan
     for value in values:
         if value == value:

@@ -1,17 +1,22 @@
-"""Summaries as tables for people and for other programs."""
+"""Summaries as tables for people."""
 
-import json
 from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tcx.configs.axes import AXES, RATES, default_delta
+from tcx.configs.axes import AXES
 from tcx.configs.index import DIM
 from tcx.progress import counted
+from tcx.results.labels import distinct, shown_axes
 from tcx.results.opening import open_results
-from tcx.results.summaries import STATISTICS, ZERO_RF, as_summary
-from tcx.results.text import csv_text, latex_text
+from tcx.results.summaries import STATISTICS, ZERO_RF
+from tcx.results.tables import annotated_frame as annotated_frame
+from tcx.results.tables import frame_of, tabulated
+from tcx.results.text import latex_text
 from tcx.storage.locations import PathLike
 
 MISSING = "-"
@@ -20,56 +25,45 @@ MOST_VALUES = 8
 
 def summary_frame(results: xr.Dataset) -> pd.DataFrame:
     """A row per configuration: its label, axes and statistics, as numbers."""
-    summary = as_summary(results).compute()
-    plain = summary.drop_indexes(list(summary.xindexes)).reset_coords()
-    if not plain.dims:
-        plain = plain.expand_dims("row")
-    names = [n for n in (DIM, *AXES, "date") if n in plain.variables] + list(summary.data_vars)
-    sizes = dict(plain.sizes)
-    names += [name for name in sizes if name in plain.variables and name not in names]
-    columns = {n: plain.variables[n].set_dims(sizes).values.ravel() for n in names}
-    frame = pd.DataFrame(columns)
-    if "final_wealth" in frame and DIM not in frame:
-        # A cube has cells for combinations that were not run.
-        return frame.dropna(subset="final_wealth")
-    return frame
+    return frame_of(tabulated(results))
 
 
 def summary_table(results: xr.Dataset) -> pd.DataFrame:
     """Formatted text: the axes that vary, and the statistics that have a value."""
-    return _table(summary_frame(results))
+    return pd.DataFrame(_cells(summary_frame(results))[0])
 
 
-def _table(frame: pd.DataFrame) -> pd.DataFrame:
-    columns = {
-        name: [MISSING if pd.isna(value) else AXES[name].show(value) for value in frame[name]]
-        for name in shown_axes(frame)
-        if name == "strategy" or frame[name].nunique() > 1
-    }
+def _cells(frame: pd.DataFrame) -> tuple[dict[str, list[str]], list[str]]:
+    """The table's columns as text, and a note on the axes that do not vary."""
+    columns, fixed = {}, []
+    for name in shown_axes(frame):
+        values = distinct(frame, name)
+        if name == "strategy" or len(values) > 1:
+            columns[name] = _labels(frame[name], AXES[name].show)
+        elif len(values):
+            fixed.append(f"{name}={AXES[name].show(values[0])}")
     for name in frame.columns.difference([DIM, *AXES], sort=False):
-        if name == "years" or (name in STATISTICS and frame[name].isna().all()):
+        column, known = frame[name], STATISTICS.get(name)
+        if known and (name == "years" or column.isna().all()):
             continue
-        known = STATISTICS.get(name)
-        spec = known.format if known else ".4g" if frame[name].dtype.kind == "f" else ""
-        columns[known.heading if known else name] = [
-            MISSING if pd.isna(value) else format(value, spec) for value in frame[name]
-        ]
-    return pd.DataFrame(columns)
+        if known or column.dtype.kind == "f":
+            spec = known.format if known else ".4g"
+            cells = [format(x, spec) if x == x else MISSING for x in column.tolist()]
+        else:
+            cells = _labels(column, "{:%Y-%m-%d}".format if column.dtype.kind == "M" else str)
+        columns[known.heading if known else str(name)] = cells
+    return columns, [f"Fixed: {', '.join(fixed)}."] if fixed else []
 
 
-def shown_axes(frame: pd.DataFrame) -> list[str]:
-    """The axes, less those that only repeat others."""
-    hidden = list(RATES[1:] if "tc" in frame and frame["tc"].notna().all() else RATES[:1])
-    if {"delta", "trade", "renew"} <= set(frame):
-        used = frame.dropna(subset="delta")
-        if list(used["delta"]) == list(map(default_delta, used["trade"], used["renew"])):
-            hidden.append("delta")
-    return [name for name in AXES if name in frame and name not in hidden]
+def _labels(column: pd.Series, show: Callable[[Any], str]) -> list[str]:
+    codes, values = pd.factorize(column)
+    texts = [" ".join(show(value).splitlines()) for value in values]
+    return np.array([*texts, MISSING], dtype=object)[codes].tolist()
 
 
 def notes(results: xr.Dataset) -> list[str]:
     """What a reader must know beside the numbers: the data, the years and the risk-free rate."""
-    summary = as_summary(results)
+    summary = tabulated(results)
     attrs = summary.attrs
     lines = []
     if "source" in attrs:
@@ -94,24 +88,25 @@ def notes(results: xr.Dataset) -> list[str]:
     return lines
 
 
-def _fixed_axes(frame: pd.DataFrame) -> list[str]:
-    fixed = [
-        f"{name}={AXES[name].show(frame[name].dropna().iloc[0])}"
-        for name in shown_axes(frame)
-        if name != "strategy" and frame[name].nunique() == 1
-    ]
-    return [f"Fixed: {', '.join(fixed)}."] if fixed else []
-
-
-def as_text(results: xr.Dataset, *, most_rows: int | None = None) -> str:
-    cut = []
+def as_text(results: xr.Dataset, *, most_rows: int | None = None, remark: str = "") -> str:
     if most_rows and (count := results.sizes.get(DIM, 0)) > most_rows:
         results = results.isel({DIM: slice(most_rows)})
-        cut = [f"These are the first {most_rows} of {count:,} configurations. `tcx show` has all."]
-    summary = as_summary(results).compute()
-    frame = summary_frame(summary)
-    table = _table(frame).to_string(index=False)
-    return "\n".join([table, "", *cut, *_fixed_axes(frame), *notes(summary), ""])
+        remark = f"These are the first {most_rows} of {count:,} configurations. `tcx show` has all."
+    table = tabulated(results).compute()
+    columns, fixed = _cells(frame_of(table))
+    # pandas' `to_string` would take longer than all the rest of `tcx show`.
+    row = " ".join(f"%{max(map(len, [name, *cells]))}s" for name, cells in columns.items())
+    body = [row % cells for cells in (tuple(columns), *zip(*columns.values(), strict=True))]
+    return "\n".join([*body, "", *filter(None, [remark]), *fixed, *notes(table), ""])
+
+
+def ranking(table: xr.Dataset, rows: xr.Dataset, by: str | None) -> str:
+    """Say how many configurations `rows` were picked from, if they are not all."""
+    count, shown = table.sizes.get(DIM, 0), rows.sizes.get(DIM, 0)
+    order = f", sorted by {by}" if by else ""
+    return f"These are the first {shown:,} of {count:,} configurations{order}." * (
+        0 < shown < count
+    )
 
 
 def describe_results(path: PathLike) -> str:
@@ -125,15 +120,14 @@ def describe_results(path: PathLike) -> str:
     if results.sizes.get("date"):
         first, last = results["date"].dt.strftime("%Y-%m-%d").values[[0, -1]]
         lines["Dates"] = f"{results.sizes['date']:,}, {first} to {last}"
+    if "record" in results.attrs:
+        lines["Record"] = results.attrs["record"]
     kind = "Synthetic data" if results.attrs.get("synthetic") else "Data"
     lines[kind] = results.attrs.get("source", "unknown")
     lines["Variables"] = ", ".join(map(str, results.data_vars))
     for name, axis in AXES.items():
         if name in results.coords:
-            values = [
-                axis.show(value)
-                for value in pd.Series(results[name].values.ravel()).dropna().unique()
-            ]
+            values = list(map(axis.show, distinct({name: results[name].values.ravel()}, name)))
             if len(values) > MOST_VALUES:
                 values = [*values[:3], f"... ({len(values)} values)", values[-1]]
             if values:
@@ -144,46 +138,18 @@ def describe_results(path: PathLike) -> str:
     return "\n".join(f"{name:<15} {text}" for name, text in lines.items())
 
 
-def annotated_frame(results: xr.Dataset) -> pd.DataFrame:
-    """The summary, with what `notes` and the attributes say as columns."""
-    summary = as_summary(results)
-    frame = summary_frame(summary)
-    if "sharpe" in summary:
-        is_zero = summary["sharpe"].attrs.get("long_name") == ZERO_RF
-        frame["sharpe_rf"] = "zero" if is_zero else "market"
-    for name in ("source", "synthetic", "tcx_format"):
-        if name in summary.attrs:
-            frame[name] = summary.attrs[name]
-    return frame
-
-
-def as_csv(results: xr.Dataset) -> str:
-    frame = annotated_frame(results).rename(columns=lambda name: csv_text(str(name)))
-    for name in frame.select_dtypes(exclude="number"):
-        frame[name] = frame[name].map(lambda value: csv_text(str(value)), na_action="ignore")
-    return frame.to_csv(index=False, lineterminator="\n")
-
-
-def as_json(results: xr.Dataset) -> str:
-    frame = annotated_frame(results)
-    # pandas' own writer rounds to 15 digits.
-    records = frame.astype(object).where(frame.notna(), None).to_dict("records")
-    return json.dumps(records, indent=1, default=str) + "\n"
-
-
 def as_latex(results: xr.Dataset) -> str:
     """A `tabular` that needs no package, with the notes in its last rows."""
-    summary = as_summary(results).compute()
-    frame = summary_frame(summary)
-    table = _table(frame)
-    width = len(table.columns)
+    summary = tabulated(results).compute()
+    columns, fixed = _cells(frame_of(summary))
+    width = len(columns)
     head, *body = (
         " & ".join(latex_text(str(cell)) for cell in row) + r" \\"
-        for row in (table.columns, *table.itertuples(index=False))
+        for row in (columns, *zip(*columns.values(), strict=True))
     )
     foot = [
         rf"\multicolumn{{{width}}}{{p{{0.9\linewidth}}}}{{\footnotesize {latex_text(note)}}} \\"
-        for note in (*_fixed_axes(frame), *notes(summary))
+        for note in (*fixed, *notes(summary))
     ]
     opening = rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}"
     rule = r"\hline"

@@ -9,10 +9,11 @@ import xarray as xr
 
 from tcx.errors import StoreError
 from tcx.extras import require
-from tcx.results import display
+from tcx.results import display, tables
 from tcx.results.netcdf import ADDED_VARIABLES, write_netcdf
+from tcx.results.records import without_stale
 from tcx.results.schema import require as require_results
-from tcx.results.schema import without_locations
+from tcx.results.schema import with_origin, without_locations
 from tcx.storage.atomic import atomic_file
 from tcx.storage.locations import FORMATS, Location, PathLike, check_replaceable
 
@@ -26,12 +27,15 @@ def export(
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> None:
-    """Write `.nc` (daily results and summary), or `.csv`, `.parquet` or `.tex` (the summary).
+    """Write `.nc` (the series and their summary), or `.csv`, `.parquet` or `.tex` (the summary).
 
-    `results` may be a slice, a summary or a cube. The file appears whole or not at all.
+    `results` may be a slice, a summary, a cube or one variable. Returns, and other series that have
+    no summary, make a table with a row per configuration and date. The file appears whole or not
+    at all.
     """
     if isinstance(results, xr.DataArray):
-        results = results.to_dataset(name=results.name or "value", promote_attrs=True)
+        name = "value" if results.name in (None, *results.coords) else results.name
+        results = results.to_dataset(name=name, promote_attrs=True)
         results.attrs = {n: v for n, v in results.attrs.items() if n not in ("long_name", "units")}
     require_results(results, (), "export")
     location = Location.of(path)
@@ -47,7 +51,7 @@ def export(
         source=without_locations(str(results.attrs.get("source", "unknown"))),
     )
     with atomic_file(target) as draft:
-        file_format.write(results, draft, progress)
+        file_format.write(with_origin(results), draft, progress)
 
 
 @dataclass(frozen=True)
@@ -77,13 +81,25 @@ def _parquet() -> Any:
     return require("pyarrow.parquet", extra="parquet", purpose="A Parquet export")
 
 
+def _write_netcdf(results: xr.Dataset, path: Path, progress: bool | None) -> None:
+    write_netcdf(without_stale(results), path, progress)
+
+
 def _write_parquet(results: xr.Dataset, path: Path, progress: bool | None) -> None:
-    _parquet()
-    display.annotated_frame(results).to_parquet(path, index=False)
+    parquet = _parquet()
+    from pyarrow import Table
+
+    frames = tables.annotated_frames(results)
+    first = Table.from_pandas(next(frames), preserve_index=False)
+    with parquet.ParquetWriter(path, first.schema) as writer:
+        writer.write_table(first)
+        for frame in frames:
+            writer.write_table(Table.from_pandas(frame, first.schema, preserve_index=False))
 
 
 def _write_csv(results: xr.Dataset, path: Path, progress: bool | None) -> None:
-    path.write_text(display.as_csv(results), encoding="utf-8")
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(tables.csv_blocks(results))
 
 
 def _write_tex(results: xr.Dataset, path: Path, progress: bool | None) -> None:
@@ -92,7 +108,7 @@ def _write_tex(results: xr.Dataset, path: Path, progress: bool | None) -> None:
 
 
 _FORMATS = {
-    ".nc": _Format(write_netcdf, _is_our_netcdf),
+    ".nc": _Format(_write_netcdf, _is_our_netcdf),
     ".csv": _Format(_write_csv, lambda path: _first_line(path).endswith(",tcx_format")),
     ".parquet": _Format(_write_parquet, lambda p: "tcx_format" in _parquet().read_schema(p).names),
     ".tex": _Format(_write_tex, lambda path: _first_line(path).startswith(TEX_MARK)),

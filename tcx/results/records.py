@@ -11,7 +11,7 @@ from tcx.configs.index import DIM
 from tcx.errors import ConfigError, unknown_name
 from tcx.market.periods import closing_days, finest_frequency, period_numbers
 from tcx.market.schema import yields_of
-from tcx.results.checksums import check_name, checksum, kept_name
+from tcx.results.checksums import check_name, checksum, kept_name, verified
 from tcx.results.schema import (
     FLOWS,
     GROSS,
@@ -19,11 +19,12 @@ from tcx.results.schema import (
     PERIOD_START,
     QUOTES,
     assemble,
+    kept_in,
     with_origin,
 )
 from tcx.results.statistics import Years, mean_yields, ratio
 from tcx.results.summaries import STATISTICS, as_dataset, statistics_from
-from tcx.results.timelines import is_finer, period_ends
+from tcx.results.timelines import Timeline, is_finer, period_ends
 
 RECORDS = ("daily", "monthly", "yearly")
 
@@ -179,6 +180,20 @@ def table_summary(results: xr.Dataset, table: xr.Variable, columns: Sequence[str
     if "years" in found:
         found["years"] = found["years"].astype(np.int64)
     return as_dataset(results, found, zero_rf="rf" not in results.coords)
+
+
+def without_stale(results: xr.Dataset) -> xr.Dataset:
+    """Less the kept statistics that no longer hold, for readers who do not check them."""
+    if not kept_in(results):
+        return results
+    is_whole = "date" in results.dims and results.sizes["date"] and Timeline.of(results).whole
+    held = {
+        name
+        for name, statistic in statistics_from(results.data_vars if is_whole else ()).items()
+        if verified(results, name, statistic.inputs) is not None
+    }
+    names = {rename(name) for name in held for rename in (kept_name, check_name)}
+    return results.drop_vars(set(kept_in(results)) - names)
 
 
 def _column(table: xr.Variable, columns: Sequence[str], name: str) -> xr.Variable:

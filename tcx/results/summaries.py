@@ -166,7 +166,8 @@ def statistics_from(series: Collection[Hashable]) -> dict[str, Statistic]:
 
 def has_statistics(dataset: xr.Dataset) -> bool:
     """Whether `summary` applies."""
-    return not are_returns(dataset) and bool(statistics_from(_series_of(dataset)))
+    has_series = bool(dataset.sizes.get("date") and statistics_from(_series_of(dataset)))
+    return has_series and not are_returns(dataset)
 
 
 def as_summary(dataset: xr.Dataset) -> xr.Dataset:

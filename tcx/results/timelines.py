@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from tcx.configs.values import FREQUENCIES
 from tcx.errors import ConfigError, ResultsError, unknown_name
 from tcx.market.periods import DAY, closing_days, finest_frequency, period_numbers
 from tcx.market.spans import parse_period
@@ -16,8 +17,6 @@ from tcx.results.statistics import Years
 
 Bound: TypeAlias = str | int | datetime.date | np.datetime64 | None
 
-# From fine to coarse.
-FREQUENCIES = ("daily", "weekly", "monthly", "quarterly", "yearly")
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
@@ -102,7 +101,7 @@ class Timeline:
 
     def period_ends(self, frequency: str) -> np.ndarray:
         """The positions of the first row, and of each period's last."""
-        if frequency not in FREQUENCIES:
+        if str(frequency) not in FREQUENCIES:
             raise ConfigError(unknown_name("frequency", frequency, FREQUENCIES))
         if is_finer(frequency, self.frequency):
             again = f', or sweep with record="{_record_for(frequency)}"' if self._sums_rows else ""
@@ -158,7 +157,7 @@ class Timeline:
 
 
 def is_finer(frequency: str, other: str) -> bool:
-    return FREQUENCIES.index(frequency) < FREQUENCIES.index(other)
+    return FREQUENCIES[frequency] > FREQUENCIES[other]
 
 
 def period_ends(numbers: np.ndarray) -> np.ndarray:

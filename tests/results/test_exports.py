@@ -8,7 +8,9 @@ import pytest
 import xarray as xr
 
 import tcx
+from tcx.storage.locations import FORMATS
 
+FORMAT = FORMATS["results"]
 MARKUP = "=cmd|<b>&50% $x_1$ \\input{x} 円"
 
 
@@ -44,7 +46,7 @@ def test_a_collaborator_needs_no_tcx(rough, sixty, tmp_path):
     results = tcx.sweep(rough.assign_attrs(source=source, synthetic=1), sixty, store=tmp_path / "r")
     tcx.export(results, tmp_path / "r.nc")
     with netCDF4.Dataset(tmp_path / "r.nc") as file:
-        assert (file.data_model, file.tcx_format, file.synthetic) == ("NETCDF4", 1, 1)
+        assert (file.data_model, file.tcx_format, file.synthetic) == ("NETCDF4", FORMAT, 1)
         assert file.source == "crsp.csv; m.zarr; d.csv"
         assert "Dividends wait as cash" in file.conventions_used
         for variable in file.variables.values():
@@ -66,7 +68,7 @@ def test_tables_hold_the_summary_exactly(results, tmp_path):
     for table in (csv, pd.read_parquet(tmp_path / "r.parquet")):
         for name in ("final_wealth", "qv", "alpha", "config"):
             np.testing.assert_array_equal(table[name], summary[name])
-        assert set(table.tcx_format) == {1}
+        assert set(table.tcx_format) == {FORMAT}
 
 
 def test_markup_stays_text(rough, tmp_path):
@@ -111,7 +113,7 @@ def test_files_that_are_not_results(results, rough, tmp_path):
     tcx.export(results, tmp_path / "r.nc")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "r.nc").read_bytes()[:50_000])
     rough.to_netcdf(tmp_path / "market.nc")
-    results.assign_attrs(tcx_format=2).to_netcdf(tmp_path / "newer.nc")
+    results.assign_attrs(tcx_format=FORMAT + 1).to_netcdf(tmp_path / "newer.nc")
     messages = {"cut": "whole netCDF", "market": "not hold", "newer": "Upgrade", "no": "not exist"}
     for name, message in messages.items():
         with pytest.raises(tcx.TcxError, match=message):
