@@ -3,12 +3,13 @@
 import argparse
 import atexit
 import gc
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
-from tcx.cli import fetching, markets, reports, results, sweeps, variables, yields
+from tcx.cli import checks, fetching, markets, reports, results, sweeps, variables, yields
 from tcx.errors import TcxError
 from tcx.version import __version__
 
@@ -16,6 +17,10 @@ INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # On Windows, redirected output is in a code page that may lack a file name's letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="tcx",
         description="What a systematic stock portfolio earns after transaction costs.",
@@ -23,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"tcx {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (fetching, markets, yields, variables, sweeps, results, reports):
+    for group in (fetching, markets, checks, yields, variables, sweeps, results, reports):
         group.register(commands)
     options = parser.parse_args(arguments)
     if arguments is None:
@@ -41,6 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (TcxError, OSError) as error:
         print(f"tcx: error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError as error:
+        print(f"tcx: error: Out of memory. {error}".strip(), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(

@@ -6,7 +6,11 @@ the signatures of a function, and with only one there is nothing to mix up.
 """
 
 import inspect
+import sys
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import numba
@@ -32,11 +36,44 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, with strict floating-point semantics."""
     annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
     signature = tuple(_SCALARS.get(each) or get_args(each)[1] for each in annotations)
+    if numba.config.DISABLE_JIT:
+        return function
+    for afresh in (False, True):
+        with suppress(Exception):
+            return _cached(function, signature, afresh)
+    # The cache is read-only or full. A fault in the kernel itself raises again.
+    return numba.njit(signature, **_SETTINGS)(function)
+
+
+def _cached(function: Callable[..., Any], signature: tuple[Any, ...], afresh: bool) -> Any:
+    """Numba would run damaged machine code, so each of its files gets a checksum beside it."""
+    dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
+    folder = Path(dispatcher.stats.cache_path)
+    stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+    pattern = f"{stem}-{function.__code__.co_firstlineno}.py{sys.version_info.major}*.nbc"
+    damaged = [code for code in folder.glob(pattern) if not _is_sound(code)]
+    for code in damaged:
+        code.unlink(missing_ok=True)
+    if afresh:
+        dispatcher.recompile()  # With nothing compiled yet, this only empties the cache's index.
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    if dispatcher.stats.cache_misses:
+        with suppress(OSError):
+            for code in folder.glob(pattern):
+                code.with_suffix(".crc").write_bytes(_checksum(code))
+    return dispatcher
+
+
+def _is_sound(code: Path) -> bool:
     try:
-        return numba.njit(signature, cache=True, **_SETTINGS)(function)
-    except Exception:
-        # The cache is read-only, full or damaged. A fault in the kernel itself raises again.
-        return numba.njit(signature, **_SETTINGS)(function)
+        return code.with_suffix(".crc").read_bytes() == _checksum(code)
+    except FileNotFoundError:  # Another process has just written it.
+        return True
+
+
+def _checksum(code: Path) -> bytes:
+    return zlib.crc32(code.read_bytes()).to_bytes(4, "little")
 
 
 def step(function: Callable[..., Any]) -> Any:

@@ -19,7 +19,7 @@ from tcx.storage import ownership, publishing
 from tcx.storage.adapters import DraftStore
 from tcx.storage.atomic import swap_in, workspace
 from tcx.storage.encodings import create_floats
-from tcx.storage.guards import FILE_KEY, Guard
+from tcx.storage.guards import Guard, array_of
 from tcx.storage.leases import leased
 from tcx.storage.locations import ROOT, Location, PathLike, check_replaceable, stamp
 from tcx.storage.manifests import IDENTITY, Manifest, checksum
@@ -194,11 +194,7 @@ def _checksums(guard: Guard, *, without: Mapping[str, Any]) -> dict[str, int]:
     else:
         keys = ownership.array_files(guard.location, guard.arrays)
         found = {key: checksum(key, guard.location.read(key) or b"") or 0 for key in keys}
-    return {
-        key: each
-        for key, each in found.items()
-        if (match := FILE_KEY.fullmatch(key)) and match["array"] not in without
-    }
+    return {key: each for key, each in found.items() if array_of(key) not in without}
 
 
 def _seal(draft: DraftStore, attributes: Mapping[str, Any]) -> None:

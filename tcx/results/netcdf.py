@@ -1,5 +1,9 @@
 """Results as netCDF-4 files that describe themselves."""
 
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +14,8 @@ import xarray as xr
 from tcx.errors import StoreError
 from tcx.progress import dask_progress
 from tcx.results.schema import CONVENTIONS, without_locations
-from tcx.results.summaries import STATISTICS, summary
+from tcx.results.summaries import has_statistics, summary
+from tcx.storage import disk
 from tcx.storage.locations import Location, stamp
 
 CELLS_PER_BLOCK = 2**21
@@ -26,9 +31,7 @@ def write_netcdf(results: xr.Dataset, path: Path, progress: bool | None) -> None
     """Write from this process alone, a block at a time: HDF5 is not safe for several writers."""
     dataset = results.drop_encoding()
     added: dict[Any, xr.Variable] = {}
-    if dataset.sizes.get("date") and any(
-        set(s.inputs) <= set(dataset) for s in STATISTICS.values()
-    ):
+    if has_statistics(dataset):
         dataset = _in_blocks(dataset)
         added = {n: v.variable for n, v in summary(dataset).items() if n not in dataset.variables}
     dataset = dataset.assign(added).drop_indexes(list(dataset.xindexes)).copy()
@@ -54,17 +57,48 @@ def write_netcdf(results: xr.Dataset, path: Path, progress: bool | None) -> None
             dask_progress("Writing", progress=progress) as callback,
             callback,
         ):
-            dataset.to_netcdf(path, engine="netcdf4", format="NETCDF4", encoding=encoding)
+            _save(partial(dataset.to_netcdf, engine="netcdf4", encoding=encoding), path)
     except RuntimeError as error:  # As netCDF4 reports a full disk.
         raise OSError(str(error)) from error
 
 
+def _save(to_netcdf: Callable[..., Any], path: Path) -> None:
+    """On Windows, the netCDF library cannot open a path with letters beyond ASCII."""
+    try:
+        to_netcdf(path)
+    except (OSError, UnicodeError):
+        if str(path).isascii():
+            raise
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            if folder.isascii():
+                to_netcdf(Path(folder, "results.nc"))
+                shutil.copyfile(Path(folder, "results.nc"), path)
+            else:  # The user's own name has such letters.
+                path.write_bytes(to_netcdf())
+
+
+def open_netcdf(path: Path, **options: Any) -> xr.Dataset:
+    """Lazily, or from memory where the library cannot open the path."""
+    opening = partial(xr.open_dataset, engine="netcdf4", cache=False, **options)
+    if str(path).isascii():
+        return disk.patiently(opening, path)
+    try:
+        return opening(path)
+    except (OSError, UnicodeError):
+        return opening(disk.read(path))
+
+
 def read_netcdf(location: Location) -> xr.Dataset:
     """A local file opens lazily. One at a URL is fetched whole."""
-    source = location.read("") if location.is_url else location.address
     try:
-        dataset = xr.open_dataset(source, engine="netcdf4", cache=False)  # type: ignore[arg-type]
+        if location.is_url:
+            dataset = xr.open_dataset(location.read("") or b"", engine="netcdf4", cache=False)
+        else:
+            dataset = open_netcdf(Path(location.address))
     except (OSError, ValueError) as error:
+        # The library's own errors have negative numbers.
+        if (getattr(error, "errno", None) or 0) > 0:
+            raise StoreError(f"Cannot read {location}: {error}") from error
         raise StoreError(f"{location} is neither a Zarr store nor a whole netCDF file.") from error
     if ADDED_VARIABLES not in dataset.attrs:
         return dataset

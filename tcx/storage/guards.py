@@ -11,7 +11,7 @@ from tcx.storage import manifests
 from tcx.storage.locations import ROOT, DamageError, Location
 from tcx.storage.manifests import IDENTITY, Manifest, checksum, listed_nodes
 
-FILE_KEY = re.compile(rf"(?P<array>.+?)/(c(/\d+)*|{ROOT})")
+_FILE_KEY = re.compile(r"(?P<array>.+?)/(c(/\d+)*|zarr\.json)")
 # How file managers and sync clients name a second copy.
 _COPY = re.compile(r"(?P<original>.+?)( \d+| \(.*\)| - Copy.*| copy.*|\.sync-conflict-.*)")
 
@@ -71,7 +71,13 @@ class Guard:
         if key in self.substitutes:
             return self.substitutes[key]
         content = self.location.read(key, start, stop)
-        if not start and stop is None and (problem := self.problem(key, content)):
+        if start or stop is not None:
+            return content
+        problem = self.problem(key, content)
+        if problem or (self.checksums is None and self._covers(key)):
+            # After the chunk, so that a replacement cannot slip in between.
+            self._check_not_replaced(key, content)
+        if problem:
             raise DamageError(f"{self.location} {problem}. {self.advice}")
         return content
 
@@ -91,23 +97,23 @@ class Guard:
 
     def problem(self, key: str, content: bytes | None) -> str | None:
         """What is wrong with a file, in words that follow the store's name."""
-        if key == ROOT:
-            return None if self._is_own_root(content) else self._diagnose(key, content, None)
-        match = FILE_KEY.fullmatch(key)
-        if not match or match["array"] not in self.arrays:
+        if self._is_own_root(content) if key == ROOT else not self._covers(key):
             return None
-        found = None if content is None else checksum(key, content)
-        if self.checksums is None:
-            # After the chunk, so that a replacement cannot slip in between.
-            self._check_identity()
-            if found is not None:
-                return None
-        elif found is not None and (
-            found == self.checksums.get(key)
-            or (match["array"] in self.growing and self._has_grown(key, found))
+        kind = "file" if key.endswith(ROOT) else "chunk"
+        if content is None:
+            return f"is missing the {kind} {key}"
+        if key == ROOT or (found := checksum(key, content)) is None:
+            return f"has a damaged {kind}, {key}{'' if content else ', which is empty'}"
+        if (
+            self.checksums is None
+            or found == self.checksums.get(key)
+            or self._has_grown(key, found)
         ):
             return None
-        return self._diagnose(key, content, found)
+        return f"has a damaged {kind}, {key}, which is whole but not what tcx wrote there"
+
+    def _covers(self, key: str) -> bool:
+        return array_of(key) in self.arrays
 
     def _is_own_root(self, content: bytes | None) -> bool:
         if self.checksums is None:
@@ -127,6 +133,8 @@ class Guard:
             return False
 
     def _has_grown(self, key: str, found: int) -> bool:
+        if array_of(key) not in self.growing:
+            return False
         if _latest.get((self.location, self.identity), {}).get(key) == found:
             return True
         manifest, journal = manifests.read_manifest(self.location)
@@ -136,34 +144,31 @@ class Guard:
         _latest[self.location, self.identity] = manifest.checksums
         return any(each.checksums.get(key) == found for each in (manifest, *journal))
 
-    def _diagnose(self, key: str, content: bytes | None, found: int | None) -> str:
-        if self.checksums is not None:
-            current = Manifest.at(self.location)
-            if current is None:
-                self._check_identity()
-            elif current.identity != self.identity or (
-                found is not None and current.checksums.get(key) == found
-            ):
-                raise self._replaced()
-        kind = "file" if key.endswith(ROOT) else "chunk"
-        if content is None:
-            return f"is missing the {kind} {key}"
-        if found is None:
-            return f"has {'a damaged' if content else 'an empty'} {kind}, {key}"
-        return f"has a damaged {kind}, {key}, which is whole but not what tcx wrote there"
-
-    def _check_identity(self) -> None:
-        root = self.location.read(ROOT)
-        if root is None:
+    def _check_not_replaced(self, key: str, content: bytes | None) -> None:
+        if self.checksums is not None and (current := Manifest.at(self.location)):
+            is_current = content and checksum(key, content) == current.checksums.get(key, -1)
+            is_replaced = current.identity != self.identity or is_current
+        elif (root := self.location.read(ROOT)) is not None:
+            is_replaced = self.identity.encode() not in root
+        else:
             raise StoreError(
                 f"{self.location} is gone, or cannot be seen from this process. If Dask workers "
                 'cannot see it, compute on the client with .compute(scheduler="threads").'
             )
-        if self.identity.encode() not in root:
-            raise self._replaced()
+        if is_replaced:
+            raise StoreError(
+                f"{self.location} has been replaced since it was opened. Open it again."
+            )
 
-    def _replaced(self) -> StoreError:
-        return StoreError(f"{self.location} has been replaced since it was opened. Open it again.")
+
+def array_of(key: str) -> str | None:
+    """The array whose chunk or metadata this is.
+
+    >>> array_of("summary/table/c/3/0"), array_of("c/c/0"), array_of("wealth/c/0 2/0")
+    ('summary/table', 'c', None)
+    """
+    match = _FILE_KEY.fullmatch(key)
+    return match["array"] if match else None
 
 
 def lost_manifest(location: Location, advice: str) -> DamageError:

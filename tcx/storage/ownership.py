@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 from tcx.storage import manifests
-from tcx.storage.guards import FILE_KEY
+from tcx.storage.guards import array_of
 from tcx.storage.locations import DRAFT, ROOT, DamageError, Location
 
 # An array that each kind of store has, by which one of format 1 is known without its root.
@@ -34,12 +34,7 @@ def array_files(location: Location, arrays: Collection[str]) -> Iterator[str]:
     for name, is_folder in location.entries().items():
         if is_folder and name in {array.partition("/")[0] for array in arrays}:
             keys = (f"{name}/{inner}" for inner in location.files_under(name))
-            yield from (key for key in keys if _belongs(key, arrays))
-
-
-def _belongs(key: str, arrays: Collection[str]) -> bool:
-    match = FILE_KEY.fullmatch(key)
-    return match["array"] in arrays if match else bool(DRAFT.fullmatch(key))
+            yield from (key for key in keys if array_of(key) in arrays or DRAFT.fullmatch(key))
 
 
 def drafts(location: Location) -> list[str]:

@@ -9,7 +9,7 @@ from tcx.storage import disk, manifests, ownership
 from tcx.storage.adapters import DraftStore
 from tcx.storage.atomic import swap_folder
 from tcx.storage.encodings import group_document, root_document
-from tcx.storage.guards import FILE_KEY, Guard
+from tcx.storage.guards import Guard, array_of
 from tcx.storage.leases import leased
 from tcx.storage.locations import DRAFT, ROOT, Location
 
@@ -22,7 +22,7 @@ def seal(draft: DraftStore, attributes: Mapping[str, Any]) -> None:
     checksums = {
         key: checksum
         for key, checksum in sorted(draft.checksums.items())
-        if FILE_KEY.fullmatch(key) and key != manifests.MARKER
+        if array_of(key) and key != manifests.MARKER
     }
     manifest = manifests.Manifest(attributes["tcx_kind"], attributes[manifests.IDENTITY], checksums)
     for key in manifests.COPIES:
