@@ -160,12 +160,6 @@ def add_to_store(
     return open_market(store)
 
 
-def replace_variable(
-    store: PathLike, name: str, values: xr.DataArray, *, attrs: Mapping[str, Any] | None = None
-) -> None:
-    add_to_store(store, {name: values}, overwrite=True, attrs=attrs)
-
-
 def _check_additions(
     location: Location, market: xr.Dataset, variables: Mapping[str, xr.DataArray], overwrite: bool
 ) -> None:

@@ -80,24 +80,23 @@ class DraftStore(ReadingStore):
         self.folder, self.location = folder, Location(str(folder))
         super().__init__(self.location, read_only=False)
         self.checksums: dict[str, int] = {}
-        self._pool = ThreadPoolExecutor(1)
+        self._writers, self._syncer = ThreadPoolExecutor(), ThreadPoolExecutor(1)
         self._syncs: dict[str, Future[None]] = {}
 
     def with_read_only(self, read_only: bool = False) -> Store:
         return ReadingStore(self.location) if read_only else self
 
     def put(self, key: str, content: bytes) -> None:
-        if key.endswith(ROOT):
+        is_metadata = key.endswith(ROOT)
+        if is_metadata:
             # It may be a hard link into the store that the draft will replace.
             disk.delete(self.folder / key)
         disk.write(self.folder / key, content)
-        self.checksums[key] = (
-            checksum(key, content) or 0 if key.endswith(ROOT) else trailer(content)
-        )
-        self._syncs[key] = self._pool.submit(disk.sync, self.folder / key)
+        self.checksums[key] = (checksum(key, content) or 0) if is_metadata else trailer(content)
+        self._syncs[key] = self._syncer.submit(disk.sync, self.folder / key)
 
     async def set(self, key: str, value: Any) -> None:
-        await asyncio.to_thread(self.put, key, value.to_bytes())
+        await asyncio.wrap_future(self._writers.submit(self.put, key, value.to_bytes()))
 
     async def delete(self, key: str) -> None:
         self.checksums.pop(key, None)
@@ -114,7 +113,9 @@ class DraftStore(ReadingStore):
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        # After an error, Zarr's other writes would go on and bring the deleted folder back.
+        self._writers.shutdown()
+        self._syncer.shutdown(cancel_futures=True)
 
 
 def _bounds(request: Any) -> tuple[int, int | None]:

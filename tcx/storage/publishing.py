@@ -39,7 +39,8 @@ def turn_to_replace(target: Path) -> Iterator[None]:
     """Keep other processes from replacing `target` meanwhile."""
     folder = swap_folder(target)
     try:
-        with leased(Location(str(folder)), user="write", wait=TURN_SECONDS):
+        with leased(Location(str(folder)), user="write", wait=TURN_SECONDS) as lease:
+            lease.location.delete(ownership.drafts(lease.location))
             yield
     finally:
         with suppress(OSError):
