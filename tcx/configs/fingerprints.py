@@ -36,7 +36,7 @@ def fingerprint(strategy: Strategy) -> str:
     before = [dict(_references(functions, portable)) for portable in (False, True)]
     outputs = [_probe(function) for function in functions]
     after = [dict(_references(functions, portable)) for portable in (False, True)]
-    table = getattr(strategy, "_table", None)
+    table = strategy._table
     hashes = []
     for first, second in zip(before, after, strict=True):
         # What a call changes is the function's state, such as a cache, and not its definition.

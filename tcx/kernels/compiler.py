@@ -38,6 +38,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     signature = tuple(_SCALARS.get(each) or get_args(each)[1] for each in annotations)
     if numba.config.DISABLE_JIT:
         return function
+    # The cache watches only the kernel's own file, but is named for the function.
+    function.__qualname__ += f"_{_inlined_checksum(function.__module__):08x}"
     for afresh in (False, True):
         with suppress(Exception):
             return _cached(function, signature, afresh)
@@ -49,7 +51,7 @@ def _cached(function: Callable[..., Any], signature: tuple[Any, ...], afresh: bo
     """Numba would run damaged machine code, so each of its files gets a checksum beside it."""
     dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
     folder = Path(dispatcher.stats.cache_path)
-    stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+    stem = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}"
     pattern = f"{stem}-{function.__code__.co_firstlineno}.py{sys.version_info.major}*.nbc"
     damaged = [code for code in folder.glob(pattern) if not _is_sound(code)]
     for code in damaged:
@@ -65,6 +67,19 @@ def _cached(function: Callable[..., Any], signature: tuple[Any, ...], afresh: bo
     return dispatcher
 
 
+def _inlined_checksum(module: str) -> int:
+    """Of the other files of this package from which a module takes steps."""
+    package, found, pending = __name__.rpartition(".")[0], {module}, [module]
+    while pending:
+        homes = {
+            getattr(each, "__module__", "") for each in vars(sys.modules[pending.pop()]).values()
+        }
+        pending += (new := {home for home in homes - found if str(home).startswith(package)})
+        found |= new
+    files = (sys.modules[name].__file__ or "" for name in sorted(found - {module}))
+    return zlib.crc32(b"".join(Path(file).read_bytes() for file in files))
+
+
 def _is_sound(code: Path) -> bool:
     try:
         return code.with_suffix(".crc").read_bytes() == _checksum(code)
@@ -77,7 +92,7 @@ def _checksum(code: Path) -> bytes:
 
 
 def step(function: Callable[..., Any]) -> Any:
-    """Compile a part of a kernel. It stays in the kernel's file, which is all the cache watches."""
+    """Compile a part of a kernel. Import it by name, so that the cache notices when it changes."""
     return numba.njit(fastmath=False, forceinline=True, **_SETTINGS)(function)
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from tcx.configs.config import Config
+from tcx.configs.grids import resolve
 from tcx.configs.index import DIM
 from tcx.configs.strategies import BUILT_IN, Strategy
 from tcx.engine.requirements import required_variables
 from tcx.errors import TcxError, TcxWarning
-from tcx.results.pending import resolve
 
 
 def rebuilt(

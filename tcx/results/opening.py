@@ -1,13 +1,14 @@
 """Results from a Zarr store or a netCDF file."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
+from tcx.configs import hidden
 from tcx.configs.axes import AXES
-from tcx.configs.index import DIM, ConfigIndex, indexed
+from tcx.configs.index import DIM, ConfigIndex, indexed, revealed
 from tcx.errors import SelectionError, StoreError, TcxWarning
 from tcx.results.contents import ADVICE, Contents
 from tcx.results.frames import COLUMN, TABLE_GROUP
@@ -25,6 +26,8 @@ BLOCKS_PER_TASK = 4
 CONFIGS_PER_TASK = 128
 # The table travels as a variable under this name, so that it follows every selection.
 _TABLE = "tcx_table"
+
+hidden.install()
 
 
 def open_results(path_or_url: PathLike, *, partial: bool = False) -> xr.Dataset:
@@ -116,6 +119,7 @@ def _finished_part(stored: xr.Dataset, contents: Contents, partial: bool) -> xr.
 def _selected(
     results: xr.Dataset, wanted: Mapping[str, Sequence[str]], place: Location
 ) -> xr.Dataset:
+    shown, results = set(results.coords), revealed(results, wanted)
     for name, texts in wanted.items():
         if name not in results.coords:
             raise SelectionError(f"{place} has no axis {name}.")
@@ -128,7 +132,13 @@ def _selected(
         results = results.isel({name: positions}) if axis.dims == (name,) else results
         if axis.dims not in ((), (name,)):
             raise SelectionError(f"In {place}, select by {', '.join(map(str, axis.dims))} instead.")
-    return results
+    added = set(results.coords) - shown
+    return indexed(_without_axes(results, added)) if added else results
+
+
+def _without_axes(results: xr.Dataset, names: Collection[Hashable]) -> xr.Dataset:
+    shared = [name for name in (DIM, *AXES) if isinstance(results.xindexes.get(name), ConfigIndex)]
+    return results.drop_indexes(shared).drop_vars(names)
 
 
 def _with_raw_table(stored: xr.Dataset, contents: Contents, summary: bool) -> xr.Dataset:

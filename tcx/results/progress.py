@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from tcx.configs.config import READERS, variables_named
 from tcx.results.frames import Layout
-from tcx.results.pending import READERS, variables_named
 from tcx.storage.audits import in_threads
 from tcx.storage.encodings import UNWRITTEN, decode
 from tcx.storage.locations import DamageError, Location

@@ -13,11 +13,11 @@ from tcx.configs.fingerprints import fingerprint, is_same
 from tcx.configs.grids import coordinates
 from tcx.configs.index import DIM, config_coordinates
 from tcx.configs.strategies import BUILT_IN
+from tcx.engine.calendars import correction
 from tcx.errors import StoreError
 from tcx.results.frames import Layout
 from tcx.results.keeping import Keeper
 from tcx.results.neighbours import rebuilt
-from tcx.results.pending import correction
 from tcx.results.progress import Progress, SweepState
 from tcx.results.records import Recording
 from tcx.results.recovery import START_AFRESH, Labels, take_up

@@ -31,5 +31,5 @@ def rehearsal_job(*, named: bool) -> Job:
 
 
 def recorded(recording: Recording, configs: Sequence[Config], panel: Panel) -> np.ndarray:
-    daily_rows = getattr(simulation, "daily_rows", lambda *a: enumerate(simulation.simulate(*a)))
-    return recording.reduce(daily_rows(configs, panel, recording.variables), len(configs))
+    daily = simulation.daily_rows(configs, panel, recording.variables)
+    return recording.reduce(daily, len(configs))

@@ -1,5 +1,6 @@
 """Blocks of configurations through `xr.apply_ufunc`."""
 
+import itertools
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ import xarray as xr
 from tcx.configs.config import Config
 from tcx.configs.index import DIM
 from tcx.engine.panel import Panel
-from tcx.engine.simulation import by_schedule
+from tcx.engine.simulation import by_schedule, grouped
 from tcx.errors import ClusterError
 from tcx.sweeps.allocator import reuse_freed_memory
 from tcx.version import __version__
@@ -97,15 +98,16 @@ def sharing_blocks(configs: Sequence[Config], size: int) -> list[Block]:
     """Blocks of up to `size` that keep together the configurations that share the most."""
     blocks = []
     for rows in by_schedule(configs):
-        rows.sort(key=lambda row: _targets_order(configs[row]))
-        for part in np.array_split(rows, -(-len(rows) // size)):
+        ordered = _together(configs, _together(configs, rows, "targets"), "picks")
+        for part in np.array_split(ordered, -(-len(rows) // size)):
             blocks.append(Block(part, [configs[row] for row in part]))
     # The longest first, so that no thread is left alone with one at the end.
     return sorted(blocks, key=lambda block: -block.configs[0].d * len(block.rows))
 
 
-def _targets_order(config: Config) -> tuple[Any, ...]:
-    return config.strategy, config.delta or 0, config.p or 0, config.alpha or 0
+def _together(configs: Sequence[Config], rows: list[int], stage: str) -> list[int]:
+    """`rows` with those that agree on a stage side by side, and otherwise in order."""
+    return list(itertools.chain(*grouped(rows, lambda row: configs[row].key(stage)).values()))
 
 
 def chunk_blocks(configs: Sequence[Config], rows: np.ndarray, size: int) -> list[Block]:

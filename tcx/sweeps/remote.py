@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from tcx.configs.config import Config
+from tcx.engine import notices
 from tcx.engine.requirements import required_variables
 from tcx.engine.scan import read_panel
 from tcx.errors import ClusterError, ConfigError, MarketError
@@ -31,6 +32,9 @@ BLOCKS_STORED_AFAR = 256
 ATTEMPTS_WITHOUT_PROGRESS = 3
 REPLACEMENT_SECONDS = 120
 MOST_CELLS_IN_GRAPH = 2**17
+
+# A panel's fingerprints and notices.
+Findings = tuple[Mapping[str, str], Sequence[str]]
 
 
 class Cluster:
@@ -58,12 +62,15 @@ class Cluster:
     ) -> Mapping[str, str]:
         if _workers_may_read(market, required_variables(market, configs)):
             try:
-                return self._load_on_workers(market, configs, hashed)
+                fingerprints, texts = self._load_on_workers(market, configs, hashed)
             except (MarketError, ConfigError):
                 raise
             except Exception as error:  # A real fault in the store comes up again below.
                 message = f"The workers cannot read the market ({error}), so the client does."
                 notify(message, progress=self._progress)
+            else:
+                notices.warn(texts)
+                return fingerprints
         local = Threads(self._progress)
         fingerprints = local.load(market, configs, hashed=hashed)
 
@@ -76,22 +83,22 @@ class Cluster:
 
     def _load_on_workers(
         self, market: xr.Dataset, configs: Collection[Config], hashed: bool
-    ) -> Mapping[str, str]:
-        def read() -> tuple[distributed.Future, Mapping[str, str]]:
+    ) -> Findings:
+        def read() -> tuple[distributed.Future, Findings]:
             task = read_panel(market, configs, self, hashed=hashed)
             array = dask.array.from_delayed(task, (), dtype=object, name=_new_key()[0])
             (panel,) = distributed.futures_of(self._client.persist(array))
-            return panel, self._client.submit(attrgetter("fingerprints"), panel).result()
+            return panel, self._client.submit(attrgetter("fingerprints", "notices"), panel).result()
 
         def read_again() -> distributed.Future:
             panel, found = read()
-            if found != fingerprints:
+            if found[0] != findings[0]:
                 raise MarketError("The market changed while the sweep was running.")
             return panel
 
-        self._panel, fingerprints = read()
+        self._panel, findings = read()
         self._provide = read_again
-        return fingerprints
+        return findings
 
     def run(
         self,

@@ -7,13 +7,12 @@ import numpy as np
 import xarray as xr
 
 from tcx.configs.config import Config
-from tcx.configs.grids import Configs, coordinates
+from tcx.configs.grids import Configs, coordinates, resolve
 from tcx.configs.index import DIM
 from tcx.engine.requirements import required_variables
 from tcx.errors import ConfigError, unknown_name
 from tcx.market.schema import yields_of
 from tcx.progress import counted, format_bytes, notify, progress_bar
-from tcx.results.pending import resolve
 from tcx.results.records import RECORDS, Recording, with_table
 from tcx.results.schema import DIMS, SERIES, assemble, chosen_variables
 from tcx.storage.clients import active_client

@@ -11,6 +11,7 @@ from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
 from tcx.configs.config import Config
+from tcx.engine import notices
 from tcx.engine.panel import Panel
 from tcx.engine.scan import read_panel
 from tcx.progress import dask_progress
@@ -46,6 +47,7 @@ class Threads:
         self.panel = (
             panel if isinstance(panel, Panel) else self.compute(panel, "Reading the market")
         )
+        notices.warn(self.panel.notices)
         return self.panel.fingerprints
 
     def run(

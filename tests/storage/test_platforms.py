@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import netCDF4
+import pandas as pd
 import pytest
 import xarray as xr
 from faults import Watch
@@ -63,7 +64,7 @@ def test_clutter_and_conflicting_copies(example, tmp_path, capsys):
     shutil.copytree(store / "wealth/c/0", store / "wealth/c/0 2")
     shutil.copytree(market_path / "cap", market_path / "cap 2")
     shutil.copytree(market_path / "ret", market_path / "ret (conflicted copy)")
-    market = tcx.add_yields(market_path, example.cap[:, 0].to_series() * 0 + 2)
+    market = tcx.add_yields(market_path, pd.Series(2.0, example.date.values))
     assert set(market.data_vars) - {"rf"} == {"cap", "ret"}
     found = tcx.sweep(market.drop_vars("rf"), GRID, store=store)
     xr.testing.assert_equal(found, tcx.sweep(example, GRID))
@@ -75,13 +76,18 @@ def test_clutter_and_conflicting_copies(example, tmp_path, capsys):
 def test_netcdf_under_a_folder_that_its_library_cannot_name(
     results, tmp_path, monkeypatch, temporary
 ):
-    class AsciiOnly(netCDF4.Dataset):
-        def __init__(self, filename, *arguments, **options):
+    real = netCDF4.Dataset
+
+    class AsciiOnly(type):
+        def __call__(cls, filename, *arguments, **options):
             if not str(filename).isascii():
                 raise FileNotFoundError(errno.ENOENT, "No such file or directory")
-            super().__init__(filename, *arguments, **options)
+            return real(filename, *arguments, **options)
 
-    monkeypatch.setattr(netCDF4, "Dataset", AsciiOnly)
+        def __instancecheck__(cls, instance):
+            return isinstance(instance, real)
+
+    monkeypatch.setattr(netCDF4, "Dataset", AsciiOnly("Dataset", (), {}))
     (tmp_path / temporary).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / temporary))
     path, few = tmp_path / KOREAN / "r.nc", results.isel(config=[0, 40])
