@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tcx import derive, plot
     from tcx.analysis.attribution import attribution
     from tcx.analysis.break_even import break_even
+    from tcx.analysis.capacity import capacity
     from tcx.analysis.significance import significance
     from tcx.configs.grids import grid
     from tcx.configs.strategies import Strategy
@@ -44,6 +45,7 @@ _HOMES = {
     "attribution": "analysis.attribution",
     "backtest": "sweeps.backtests",
     "break_even": "analysis.break_even",
+    "capacity": "analysis.capacity",
     "check": "quality.checking",
     "cube": "results.cubes",
     "export": "results.exports",
@@ -76,6 +78,7 @@ __all__ = [
     "attribution",
     "backtest",
     "break_even",
+    "capacity",
     "check",
     "cube",
     "derive",

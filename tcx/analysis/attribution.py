@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tcx.configs.config import Config
+from tcx.configs.axes import AXES
+from tcx.configs.config import FIELDS, Config
 from tcx.configs.functions import FunctionFault
 from tcx.configs.grids import single
 from tcx.engine.ledgers import Account
@@ -35,6 +36,14 @@ TERMS = {
     "costs": Quantity("transaction costs, less the index's"),
     "total": Quantity("log(wealth / index_wealth)"),
 }
+# The axes under which strategy and index hold the same stocks, and each trade ends at the weights
+# that G generates from that day's market. Any other axis must be left as it is.
+HANDLED = {
+    *("strategy", "p", "alpha", "delta", "beta", "xi"),
+    *("trade", "renew", "anchor", "offset"),
+    *("d", "eligible", "skip", "buffer", "payout"),
+    *("extra_cost", "market_share", "tc_buy", "tc_sell"),
+}
 
 
 def attribution(market: xr.Dataset, **axes: Any) -> xr.Dataset:
@@ -42,14 +51,13 @@ def attribution(market: xr.Dataset, **axes: Any) -> xr.Dataset:
 
     `generator`, `rebalancing`, `leakage`, `dividends` and `costs` each have their own formula, and
     sum to `total`. All are NaN from the date on which either portfolio has lost everything.
+
+    `lag`, `signal`, `max_weight`, `speed` and `band` are refused, since the weights after a trade
+    are then not the generated ones. Price impact counts under `costs`.
     """
     labelled = single(axes, market)
     (config,) = labelled.values()
-    if config.rule._log_generator is None or config.alpha not in (None, 1) or config.beta:
-        raise ConfigError(
-            f"{config.label} has no generating function. Attribution needs the strategy equal, "
-            "entropy, diversity with alpha=1 and beta=0, or one from Strategy.from_generator."
-        )
+    _check_generated(config)
     schedules = schedules_of(market, config)
     schedule = schedules.benchmark
     prices = _PriceTerms(schedule, config)
@@ -81,6 +89,24 @@ def attribution(market: xr.Dataset, **axes: Any) -> xr.Dataset:
     )
 
 
+def _check_generated(config: Config) -> None:
+    refused = [
+        f"{name}={AXES[name].show(value)}"
+        for name, value in zip(FIELDS, config.values, strict=True)
+        if name not in HANDLED and not AXES[name].needs_signal and value != AXES[name].default
+    ]
+    if refused:
+        raise ConfigError(
+            f"Attribution cannot take {' and '.join(refused)}: the trades would not end at the "
+            "weights that a generating function gives to the index's stocks."
+        )
+    if config.rule._log_generator is None or config.alpha not in (None, 1) or config.beta:
+        raise ConfigError(
+            f"{config.label} has no generating function. Attribution needs the strategy equal, "
+            "entropy, diversity with alpha=1 and beta=0, or one from Strategy.from_generator."
+        )
+
+
 def _log_or_zero(value: np.ndarray) -> np.ndarray:
     """Where holdings are worth nothing, all that is left is cash, and counts under dividends."""
     return np.log(np.where(value > 0, value, 1.0))
@@ -110,6 +136,8 @@ class _PriceTerms:
         self._targets = self._mu = np.empty((0, schedule.slots))
 
     def __call__(self, tile: Tile, targets: np.ndarray) -> None:
+        if not len(tile.trading_dates):
+            return
         all_targets, all_mu = np.vstack([self._targets, targets]), np.vstack([self._mu, tile.mu])
         self._targets, self._mu = all_targets[-1:], all_mu[-1:]
         pi, mu = all_targets[:-1], all_mu[:-1]

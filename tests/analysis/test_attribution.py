@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
-from markets import closed_market, market_of, random_axes, rough_market
+from markets import ANY_RULES, closed_market, market_of, random_rules, rough_market, with_signals
 
 import tcx
+from tcx.analysis import attribution
+from tcx.configs.axes import AXES
 from tcx.engine import schedules
 
-pytestmark = pytest.mark.filterwarnings("ignore:d=.* is larger than the market")
+pytestmark = ANY_RULES
 TERMS = ["generator", "rebalancing", "leakage", "dividends", "costs"]
 QUADRATIC = tcx.Strategy.from_generator("own", lambda mu: 1 - (mu**2).sum(axis=-1) / 2)
 GENERATORS = {
@@ -23,8 +25,10 @@ def added(terms):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_terms_sum_to_the_total(seed, monkeypatch):
     monkeypatch.setattr(schedules, "CELLS_PER_TILE", 60)
-    market = rough_market(seed)
-    axes = random_axes(np.random.default_rng(seed))
+    market = with_signals(rough_market(seed), seed)
+    axes = random_rules(np.random.default_rng(seed))
+    axes = {name: axes[name] for name in attribution.HANDLED & axes.keys() - {"skip"}}
+    axes |= {"skip": 1} if seed % 3 == 0 and axes["d"] != 1 else {}
     axes |= {"strategy": list(GENERATORS)[seed % 4], "alpha": 1, "beta": 0}
     terms, run = tcx.attribution(market, **axes), tcx.backtest(market, **axes)
     total = np.log(run.wealth / run.index_wealth)
@@ -85,3 +89,31 @@ def test_total_losses():
 def test_a_generating_function_is_needed(rough, axes):
     with pytest.raises(tcx.TcxError, match="no generating function"):
         tcx.attribution(rough, **axes)
+
+
+@pytest.mark.parametrize(
+    "axis", ["lag=1", "signal=score", "max_weight=0.5", "speed=0.5", "band=0.1"]
+)
+def test_an_axis_that_moves_the_weights_is_refused_by_name(rough, axis):
+    with pytest.raises(tcx.TcxError, match=f"cannot take {axis}:"):
+        tcx.attribution(with_signals(rough), strategy="equal", **dict([axis.split("=")]))
+
+
+def test_an_axis_is_refused_until_it_is_declared_handled(rough, monkeypatch):
+    assert AXES.keys() >= attribution.HANDLED
+    monkeypatch.setattr(attribution, "HANDLED", attribution.HANDLED - {"skip"})
+    with pytest.raises(tcx.TcxError, match="cannot take skip=1"):
+        tcx.attribution(rough, strategy="equal", skip=1)
+
+
+def test_price_impact_is_a_cost_and_moves_no_other_term(rough):
+    market, axes = with_signals(rough), {"strategy": "entropy", "d": 6}
+    free, large = (tcx.attribution(market, **axes, market_share=share) for share in (0, 0.1))
+    assert (free.costs == 0).all() and abs(large.costs[-1]) > 1e-5
+    for name in TERMS[:-1]:
+        np.testing.assert_allclose(large[name], free[name], atol=1e-12)
+    assert (
+        tcx.attribution(market.assign(impact=1e9 * market.impact), **axes, market_share=1)
+        .total[-1]
+        .isnull()
+    )
