@@ -5,6 +5,7 @@ import math
 import statistics
 from datetime import timedelta
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -113,7 +114,7 @@ def new_picks(members, old, signal, sets_breakpoints, o):
 
 def least(is_enough, low, high):
     """The least number in a range from which on a condition holds."""
-    for _ in range(70):
+    for _ in range(62):
         middle = (low + high) / 2
         low, high = (low, middle) if is_enough(middle) else (middle, high)
     return high
@@ -122,10 +123,13 @@ def least(is_enough, low, high):
 def banded(held, aim, value, band):
     """Arrays of holdings after the least trade that leaves them in the band, summing to `value`."""
     low, high = (1 - band) * value, (1 + band) * value
-    if band and held.clip(low * aim, high * aim).sum() < value:
-        low = least(lambda x: held.clip(x * aim, high * aim).sum() >= value, low, high)
-    elif band:
-        high = least(lambda x: held.clip(low * aim, x * aim).sum() >= value, low, high)
+    if band:
+        # The sum is linear between the ratios at which a stock reaches an edge.
+        edges = np.sort([low, high, *(held[aim > 0] / aim[aim > 0]).clip(low, high)])[:, None]
+        if held.clip(low * aim, high * aim).sum() < value:
+            low = np.interp(value, held.clip(edges * aim, high * aim).sum(axis=1), edges[:, 0])
+        else:
+            high = np.interp(value, held.clip(low * aim, edges * aim).sum(axis=1), edges[:, 0])
     return held.clip(low * aim, high * aim)
 
 
@@ -136,7 +140,7 @@ def trade(held, aim, wealth, band, cost_of, *, steps):
         return value + cost_of(banded(held, aim, value, band) - held) > wealth
 
     values = np.linspace(wealth, 0, steps + 1)
-    for high, low in zip(values, values[1:], strict=False):
+    for high, low in pairwise(values):
         if not falls_short(low):
             return banded(held, aim, least(falls_short, low, high), band)
     return 0 * held

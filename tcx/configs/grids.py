@@ -170,12 +170,12 @@ def _check_size(count: int) -> None:
 def _listed(name: str, value: Any) -> list[Any]:
     if isinstance(value, pd.DataFrame) and name == "strategy":
         raise ConfigError("Wrap a table of weights with tcx.Strategy.from_table(name, table).")
-    if AXES[name].names_variable and isinstance(value, xr.DataArray | pd.DataFrame):
-        if value.ndim > 1 or (isinstance(value, xr.DataArray) and value.dtype.kind in "fiub"):
-            raise ConfigError(
-                f"{name} takes the name of a market variable, not its values. Assign them first, "
-                f'as in market["mine"] = values, and pass {name}="mine".'
-            )
+    is_numbers = isinstance(value, xr.DataArray) and value.dtype.kind in "fiub"
+    if AXES[name].names_variable and (is_numbers or isinstance(value, pd.DataFrame)):
+        raise ConfigError(
+            f"{name} takes the name of a market variable, not its values. Assign them first, as "
+            f'in market["mine"] = values, and pass {name}="mine".'
+        )
     if isinstance(value, np.ndarray | xr.DataArray):
         value = list(np.ravel(value))
     if isinstance(value, str) or not isinstance(value, Iterable):

@@ -68,12 +68,12 @@ class WeightTable:
         if (positions < 0).any():
             unknown = self.stocks[np.unique(columns[positions < 0])]
             first = int((positions < 0).argmax())
+            stock, date = self.stocks[columns[first]], day(self.days[counts][rows[first]])
             raise _fault(
                 self.name,
-                f"holds stock {self.stocks[columns[first]]} on {day(self.days[counts][rows[first]])}"
-                f", which the market does not have (unknown in all: {len(unknown):,}). The "
-                f"market's stocks are labelled like {_text(stocks[0])}. Use its labels, or drop "
-                "those columns",
+                f"holds stock {stock} on {date}, which the market does not have (unknown in all: "
+                f"{len(unknown):,}). The market's stocks are labelled like {_text(stocks[0])}. Use "
+                "its labels, or drop those columns",
             )
         order = np.lexsort((positions, rows))
         slots = np.arange(len(rows)) - np.searchsorted(rows, rows)

@@ -81,11 +81,11 @@ def _check_tables(panel: Panel) -> None:
         caps = panel.variables["cap"][orders.dates[:, None], panel.lane_of_stock[orders.stocks]]
         if (lacking := (orders.stocks >= 0) & ~(caps > 0)).any():
             row, slot = np.argwhere(lacking)[0]
+            stock, date = panel.stocks[orders.stocks[row, slot]], panel.dates[orders.dates[row]]
             raise MarketError(
-                f"The table of strategy {name!r} holds stock "
-                f"{panel.stocks[orders.stocks[row, slot]]} on {day(panel.dates[orders.dates[row]])}"
-                f", when it has no cap and cannot be bought ({counted(int(lacking.sum()), 'such weight')}"
-                " in all). Set those to 0, or give the market the caps."
+                f"The table of strategy {name!r} holds stock {stock} on {day(date)}, when it has "
+                f"no cap and cannot be bought ({counted(int(lacking.sum()), 'such weight')} in "
+                "all). Set those to 0, or give the market the caps."
             )
 
 

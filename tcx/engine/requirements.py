@@ -89,7 +89,7 @@ class Needs:
             depths[sieve_of(config)] = max(depths.get(sieve_of(config), 0), depth_of(config))
             if config.rule._variable is not None:
                 # Only to count the stocks that the list may leave out.
-                depths.setdefault(sieve_of(config, config.rule._variable), 0)
+                depths.setdefault(sieve_of(config, config.rule._variable), 1)
         daily, sampled = _by_use(configs)
         tables = {c.strategy: c.rule._table for c in configs if c.rule._table is not None}
         return cls(

@@ -30,7 +30,7 @@ def audit(
     start = 0
     while start < dates:
         held, stop = list_on[max(start - 1, 0)], start + 1
-        while 0 < start and stop < min(dates, start + BLOCK) and list_on[stop - 1] == held:
+        while start > 0 and stop < min(dates, start + BLOCK) and list_on[stop - 1] == held:
             stop += 1
         listed[:] = 0.0
         for slot in range(members.shape[1]):

@@ -4,7 +4,7 @@ For a wealth V after the trade, the holdings h become clip(h, L a, U a), where a
 the edges L and U is (1 -+ band) V, and the other makes the holdings sum to V. That sum is piecewise
 linear and convex in the edge, so Newton's method ends at the exact edge.
 
-Trading y in a stock costs |y| (rate + k sqrt|y|). The cost x of the whole trade is the least root of
+Trading y in a stock costs |y| (rate + k sqrt|y|). The whole trade costs the least root x of
 
     f(x) = cost at V = W - x,  less x.
 

@@ -52,8 +52,8 @@ def test_trading_finer_than_the_data():
         date=pd.date_range("2000", periods=30, freq="ME")
     )
     with pytest.raises(tcx.TcxError, match=r"trade=daily is finer than .* monthly"):
-        tcx.backtest(market, strategy="equal", d=3)
-    assert (tcx.backtest(market, strategy="equal", d=3, trade="monthly").turnover[1:] > 0).all()
+        tcx.backtest(market, strategy="equal", d=3, trade="daily")
+    assert (tcx.backtest(market, strategy="equal", d=3).turnover[1:] > 0).all()
 
 
 def test_a_list_larger_than_the_market_warns_and_takes_all():
