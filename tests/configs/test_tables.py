@@ -100,6 +100,6 @@ def test_files_of_weights_long_and_wide(tmp_path, capsys):
     by_cap = results.sel(strategy="by:cap", d="all")
     np.testing.assert_allclose(by_cap.wealth, by_cap.index_wealth)
 
-    (table() / 2).rename_axis("date").to_csv(tmp_path / "wide.csv")
+    table().shift(1, freq="-1D").rename_axis("date").to_csv(tmp_path / "wide.csv")
     assert main(list(map(str, command))) == 1
     assert "another strategy named 'wide'" in capsys.readouterr().err
