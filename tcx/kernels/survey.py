@@ -22,28 +22,37 @@ SMALLEST_JUMP = 1.2
 # The longest gap that ingest bridges by default when no return spans it.
 LONGEST_HALT = 10
 
-# The signs. These five are only counted, and the sum of CAPS by date is the total cap.
+# The signs. These are only counted, but for the sum of CAPS by date, which is the total cap. A
+# pair is a return with its change, and SIMPLE a pair that fits too well to be a logarithm.
 CAPS, RETURNS, PAIRS, MOVES, SIMPLE = range(5)
-# These have a size as well: for the first nine, how far the return is from the change.
+# These have a size as well, which is how far the return is from the change.
 DIFFERS, PERCENT, HUNDREDTHS, GROSS, LOGARITHM, CAPS_LATE, RETURNS_LATE = range(5, 12)
-CAP_LARGER, RETURN_LARGER, STALE, STALE_OR_PAID, DIVIDEND, PAID, JUMP = range(12, 19)
-UNDONE, ZIGZAG, SQUARES, PRODUCTS, NO_RETURN, HOLE, LONG_GAP, IMPOSSIBLE = range(19, 27)
-SIGNS = 27
+CAP_LARGER, RETURN_LARGER, STALE, STALE_OR_PAID, DIVIDEND, PAID, JUMP, UNDONE = range(12, 20)
+ZIGZAG = 20
+# These have sizes of their own: terms of the excesses' autocorrelation, a change, or dates.
+SQUARES, PRODUCTS, NO_RETURN, HOLE, HOLE_OR_EXIT, LONG_GAP, IMPOSSIBLE = range(21, 28)
+SIGNS = 28
 # Where each measure of the signs starts in a row of tallies. A date's row has the first two.
 COUNT, SUM, LARGEST, WHEN = 0, SIGNS, 2 * SIGNS, 3 * SIGNS
+
+# The signs for which a stock's LARGEST and WHEN are kept.
+_PLACED = sum(1 << sign for sign in (DIFFERS, PAID, NO_RETURN, LONG_GAP, IMPOSSIBLE))
 
 # What is remembered of each stock. An excess is (1 + c) / (1 + r) - 1, net of known dividends.
 CAP, CAP_AT, RETURN, CHANGE, EXCESS, LAST_EXCESS, IS_STALE, GAP_RETURNS, EXIT_AT = range(9)
 BLANK_MEMORY = (np.nan, -2.0, np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, -2.0)
 
+# The powers of 2 up to 2**35 leave different remainders by 37, which finds a bit without a loop.
+_BIT_BY_REMAINDER = np.zeros(37, np.int64)
+_BIT_BY_REMAINDER[2 ** np.arange(SIGNS) % 37] = np.arange(SIGNS)
+
 
 @step
-def _faults(change: float, ret: float, last_return: float, last_change: float) -> int:
-    """The signs of a return that differs from its change, as bits."""
+def _predictions(change: float, ret: float, last_return: float, last_change: float) -> int:
+    """The faults that predict a change better than its return does, as bits."""
     near = abs(change - ret) / 4
     return (
-        1 << DIFFERS
-        | (abs(ret / 100 - change) < abs(change) / 2) << PERCENT
+        (abs(ret / 100 - change) < abs(change) / 2) << PERCENT
         | (abs(ret * 100 - change) < abs(change) / 4) << HUNDREDTHS
         | (abs(ret - 1 - change) < 0.05) << GROSS
         | (abs(last_return - change) < near) << CAPS_LATE
@@ -54,14 +63,45 @@ def _faults(change: float, ret: float, last_return: float, last_change: float) -
 
 
 @step
+def _is_close(error: float, ret: float) -> bool:
+    """A logarithm is off by half the square of `ret`, which rounding hides in a small move."""
+    return (abs(error) < 1e-4) & (abs(error) < ret * ret / 8) & (abs(ret) > 0.015)
+
+
+@step
+def _staleness(change: float, ret: float, was_stale: bool) -> int:
+    """A cap also stands still when the return is all dividend, but not when it is a loss."""
+    is_still = abs(change) < 1e-9
+    if is_still and ret < 0:
+        return 1 << STALE
+    return (is_still | was_stale) << STALE_OR_PAID
+
+
+@step
 def _noise(excess: float, yesterdays: float, last: float) -> int:
     """The signs that a share count moves back and forth, as bits."""
-    return (
-        1 << SQUARES
-        | 1 << PRODUCTS
-        | (excess * yesterdays < 0) << ZIGZAG
-        | (abs((1 + excess) * (1 + last) - 1) < abs(excess) / 100) << UNDONE
-    )
+    is_undone = abs((1 + excess) * (1 + last) - 1) < abs(excess) / 100
+    return (excess * yesterdays < 0) << ZIGZAG | is_undone << UNDONE
+
+
+@step
+def _gap(length: int, returns: float, starts_with_one: bool, ret: float) -> int:
+    """The sign of a gap in a stock's caps that holds so many `returns` and ends with `ret`."""
+    # A stock that leaves a filter keeps one more return, and may come back.
+    if returns == 1 and starts_with_one:
+        return (length == 1) << HOLE_OR_EXIT
+    return 1 << (HOLE if length <= LONGEST_HALT or returns > 0 or not np.isnan(ret) else LONG_GAP)
+
+
+@step
+def _is_jump(change: float, ret: float) -> bool:
+    return -1 < ret < np.inf and not 1 / SMALLEST_JUMP < (1 + change) / (1 + ret) < SMALLEST_JUMP
+
+
+@step
+def _clipped(excess: float) -> float:
+    """So that one merger does not outweigh years of other rows."""
+    return min(max(excess, -0.1), 0.1)
 
 
 @kernel
@@ -70,7 +110,6 @@ def survey_tile(
     returns: Matrix,
     price_returns: Matrix,
     first_date: int,
-    has_filters: bool,
     memory: OutMatrix,
     by_stock: OutMatrix,
     by_date: OutMatrix,
@@ -81,109 +120,86 @@ def survey_tile(
     `by_date` starts one date before the tile. A jump is (date, column, c, r).
     """
     filled = 0
-
     for row in range(caps.shape[0]):
         date = first_date + row
+        # What nearly every cell adds to its date is kept in registers.
+        priced, known, pairs, moves, simple, total = 0, 0, 0, 0, 0, 0.0
         for stock in range(caps.shape[1]):
             cap, ret = caps[row, stock], returns[row, stock]
             if np.isnan(cap) and np.isnan(ret):
                 continue
-            # Signs are gathered as bits, so that the tallying is compiled once.
-            signs, at, size, zigzag, square, product = 0, row + 1, 0.0, 0.0, 0.0, 0.0
-            if cap < 0 or cap == np.inf or ret < -1 or ret == np.inf:
-                signs |= 1 << IMPOSSIBLE
-            has_return = abs(ret) < np.inf
-            by_date[at, RETURNS] += has_return
-            gap = date - memory[stock, CAP_AT] - 1
+            has_cap, has_return = (cap > 0) & (cap < np.inf), abs(ret) < np.inf
+            gap, change = date - memory[stock, CAP_AT] - 1, cap / memory[stock, CAP] - 1
+            signs = ((cap < 0) | (cap == np.inf) | (ret < -1) | (ret == np.inf)) << IMPOSSIBLE
+            at, size, excess, yesterdays, is_jump = row + 1, 0.0, 0.0, memory[stock, EXCESS], False
+            was_stale = memory[stock, IS_STALE] > 0
+            is_stale = was_stale & (change == 0)
+            known += has_return
 
-            if not 0 < cap < np.inf:
+            if not has_cap:
                 memory[stock, GAP_RETURNS] += has_return
                 if has_return and gap == 0:
                     memory[stock, EXIT_AT] = date
-            else:
-                by_date[at, CAPS] += 1
-                by_date[at, SUM + CAPS] += cap
-                change = cap / memory[stock, CAP] - 1
-                excess, is_stale, may_jump = 0.0, False, False
-                if gap == 0 and has_return:
-                    size = abs(change - ret)
-                    moves = (change != 0) | (ret != 0)
-                    # A logarithm is off by half the square, which rounding hides in a small move.
-                    near = min(ret * ret / 8, 1e-4) * (abs(ret) > 0.015)
-                    by_stock[stock, PAIRS] += 1
-                    by_stock[stock, MOVES] += moves
-                    by_stock[stock, SIMPLE] += size < near
-                    by_date[at, PAIRS] += 1
-                    by_date[at, MOVES] += moves
-                    by_date[at, SIMPLE] += size < near
-                    if size > 5e-5 and abs(change - np.expm1(ret)) < near:
-                        signs |= 1 << LOGARITHM
-                    if size > TOLERANCE:
-                        signs |= _faults(change, ret, memory[stock, RETURN], memory[stock, CHANGE])
-                        price_return = price_returns[row, stock]
-                        base = price_return if -1 < price_return < ret else ret
-                        if abs(change - base) <= TOLERANCE:
-                            signs |= 1 << DIVIDEND
-                        else:
-                            is_stale, may_jump = abs(change) < 1e-9, True
-                            if is_stale and ret < 0:
-                                signs |= 1 << STALE
-                            elif is_stale or memory[stock, IS_STALE]:
-                                signs |= 1 << STALE_OR_PAID
-                            if change < base:
-                                signs |= 1 << PAID
-                            excess = (1 + change) / (1 + base) - 1 if base > -1 else 0.0
-                            before = memory[stock, EXCESS]
-                            signs |= _noise(excess, before, memory[stock, LAST_EXCESS])
-                            memory[stock, LAST_EXCESS] = excess
-                            # Clipped, so that one merger does not outweigh years of other rows.
-                            square = min(excess * excess, 0.01)
-                            product = min(max(excess, -0.1), 0.1) * min(max(before, -0.1), 0.1)
-                            zigzag = min(abs(excess), abs(before))
+            elif gap == 0 and has_return:
+                size = abs(change - ret)
+                is_move, is_simple = size + abs(ret) > 0, _is_close(size, ret)
+                pairs, moves, simple = pairs + 1, moves + is_move, simple + is_simple
+                by_stock[stock, PAIRS] += 1
+                by_stock[stock, MOVES] += is_move
+                by_stock[stock, SIMPLE] += is_simple
+                if 5e-5 < change - ret < ret * ret and _is_close(change - np.expm1(ret), ret):
+                    signs |= 1 << LOGARITHM
+                if size > TOLERANCE:
+                    signs |= 1 << DIFFERS
+                    signs |= _predictions(change, ret, memory[stock, RETURN], memory[stock, CHANGE])
+                    base = (
+                        price_returns[row, stock] if -1 < price_returns[row, stock] < ret else ret
+                    )
+                    if abs(change - base) <= TOLERANCE:
+                        signs |= 1 << DIVIDEND
                     else:
-                        is_stale = (memory[stock, IS_STALE] > 0) & (change == 0)
-                elif gap == 0:
-                    if abs(change) > TOLERANCE:
-                        signs, size = signs | 1 << NO_RETURN, abs(change)
-                elif memory[stock, CAP_AT] >= 0:
-                    inside = memory[stock, GAP_RETURNS]
-                    # A stock that leaves a filter keeps one more return, and may come back.
-                    has_left = inside == 1 and memory[stock, EXIT_AT] == date - gap
-                    if not (has_left and (gap > 1 or has_filters)):
-                        is_hole = gap <= LONGEST_HALT or has_return or inside > 0
-                        signs |= 1 << (HOLE if is_hole else LONG_GAP)
-                        at, size = row, gap
-                    # The return may not span the gap, so only a vast one says anything.
-                    may_jump = inside == 0 and (ret > 2 or ret < -0.8) and abs(change) < 0.5
+                        excess = (1 + change) / (1 + base) - 1 if base > -1 else 0.0
+                        is_stale, is_jump = abs(change) < 1e-9, _is_jump(change, ret)
+                        signs |= 1 << SQUARES | 1 << PRODUCTS | (change < base) << PAID
+                        signs |= is_jump << JUMP | _staleness(change, ret, was_stale)
+                        signs |= _noise(excess, yesterdays, memory[stock, LAST_EXCESS])
+                        memory[stock, LAST_EXCESS] = excess
+            elif gap == 0:
+                signs, size = signs | (abs(change) > TOLERANCE) << NO_RETURN, abs(change)
+            elif memory[stock, CAP_AT] >= 0:
+                inside, left = memory[stock, GAP_RETURNS], memory[stock, EXIT_AT] == date - gap
+                signs, size = signs | _gap(int(gap), inside, left, ret), gap
+                # A gap counts on its last date. The return may not span it, so it must be vast.
+                at = row
+                is_jump = (
+                    inside == 0 and abs(change) < 0.5 and (2 < ret < np.inf or -1 < ret < -0.8)
+                )
 
-                if may_jump and -1 < ret < np.inf:
-                    ratio = (1 + change) / (1 + ret)
-                    if not 1 / SMALLEST_JUMP < ratio < SMALLEST_JUMP:
-                        signs |= (gap == 0) << JUMP
-                        if filled < len(jumps):
-                            jumps[filled, 0], jumps[filled, 1] = date, stock
-                            jumps[filled, 2], jumps[filled, 3] = change, ret
-                            filled += 1
+            if has_cap:
+                priced, total = priced + 1, total + cap
                 memory[stock, CAP], memory[stock, CAP_AT] = cap, date
                 memory[stock, RETURN], memory[stock, EXCESS] = ret, excess
                 memory[stock, CHANGE] = change if gap == 0 else np.nan
                 memory[stock, IS_STALE], memory[stock, GAP_RETURNS] = is_stale, 0
+            if is_jump and filled < len(jumps):
+                jumps[filled, 0], jumps[filled, 1] = date, stock
+                jumps[filled, 2], jumps[filled, 3] = change, ret
+                filled += 1
 
-            sign = DIFFERS
-            signs >>= sign
             while signs:
-                if signs & 1:
-                    amount = size
-                    amount = zigzag if sign == ZIGZAG else amount
-                    amount = square if sign == SQUARES else amount
-                    amount = product if sign == PRODUCTS else amount
-                    by_date[at, COUNT + sign] += 1
-                    by_date[at, SUM + sign] += amount
-                    by_stock[stock, COUNT + sign] += 1
-                    by_stock[stock, SUM + sign] += amount
-                    if amount >= by_stock[stock, LARGEST + sign]:
-                        by_stock[stock, LARGEST + sign] = amount
-                        by_stock[stock, WHEN + sign] = first_date + at - 1
-                signs >>= 1
-                sign += 1
+                sign = _BIT_BY_REMAINDER[(signs & -signs) % 37]
+                signs &= signs - 1
+                amount = size
+                if SQUARES <= sign <= PRODUCTS:
+                    amount = _clipped(excess) * _clipped(excess if sign == SQUARES else yesterdays)
+                by_date[at, COUNT + sign] += 1
+                by_date[at, SUM + sign] += amount
+                by_stock[stock, COUNT + sign] += 1
+                by_stock[stock, SUM + sign] += amount
+                if _PLACED >> sign & 1 and amount >= by_stock[stock, LARGEST + sign]:
+                    by_stock[stock, LARGEST + sign] = amount
+                    by_stock[stock, WHEN + sign] = first_date + at - 1
+        for sign, count in enumerate((priced, known, pairs, moves, simple)):
+            by_date[row + 1, CAPS + sign] = count
+        by_date[row + 1, SUM + CAPS] = total
     return filled

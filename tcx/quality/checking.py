@@ -39,7 +39,7 @@ def check(market: xr.Dataset, *, progress: bool | None = None) -> Findings:
         *calendars.find_missing_dates(survey, share_updates, open_),
         *jumps.find_splits(survey, open_),
         *values.find_implied_dividends(survey, open_),
-        *gaps.find_holes(survey, is_stray),
+        *gaps.find_holes(survey, is_stray, is_ingested="ingest_report" in market.attrs),
     ]
     # A shift moves each stock's first and last return too, and mending it puts them back.
     if not any(finding.kind in ("late-caps", "late-returns") for finding in found):

@@ -9,27 +9,33 @@ from tcx.quality.surveys import Survey
 
 # Real files lack the odd value. These are the least amounts that make a finding.
 _VANISHED_STOCKS, _VANISHED_WEIGHT = 0.02, 0.005
-_LOST_PER_YEAR = 0.001
+_LOST_PER_YEAR, _BRIEF_EXITS = 0.001, 0.0002
 
 
-def find_holes(survey: Survey, is_stray: np.ndarray) -> list[Finding]:
+def find_holes(survey: Survey, is_stray: np.ndarray, *, is_ingested: bool) -> list[Finding]:
     """A stray date leaves a hole in most stocks, and has its own finding."""
     by_date = survey.by_date.only(~is_stray)
-    holes = by_date.count(signs.HOLE)
+    caps, doubtful = (by_date.count(sign).sum() for sign in (signs.CAPS, signs.HOLE_OR_EXIT))
+    # Ingest leaves one date with a return and no cap only where a stock left and came back.
+    are_exits = is_ingested and doubtful < 10 + _BRIEF_EXITS * caps
+    marks = [signs.HOLE] if are_exits else [signs.HOLE, signs.HOLE_OR_EXIT]
+    holes = np.sum([by_date.count(sign) for sign in marks], axis=0)
     if not holes.any():
         return []
-    by_stock = survey.by_stock.sum(signs.HOLE) - is_stray.sum()
-    cells, caps = by_date.sum(signs.HOLE).sum(), by_date.count(signs.CAPS).sum()
+    by_stock = np.sum([survey.by_stock.sum(sign) for sign in marks], axis=0) - is_stray.sum()
+    cells = sum(by_date.sum(sign).sum() for sign in marks)
+    bridge = "Pass the market through tcx.ingest, which bridges them."
+    if is_ingested:
+        bridge = "If they are halts, ingest again with a larger --halts (halts=)."
     return [
         Finding(
             "holes",
             "The caps have holes.",
             "A stock's cap is missing and then comes back, as after a halt, a local holiday or a "
             "mask. A backtest sells the stock on a trading day, and pays to buy it again.",
-            f"There {'is' if holes.sum() == 1 else 'are'} {counted(int(holes.sum()), 'hole')}, "
-            f"which leave out {percent(cells / (cells + caps))} of the caps.",
-            "Pass the market through tcx.ingest, which bridges them. To narrow the list, keep the "
-            "market whole and name a mask as eligible=.",
+            f"It leaves out {percent(cells / (cells + caps))} of the caps, in "
+            f"{counted(int(holes.sum()), 'hole')}.",
+            f"{bridge} To narrow the list, keep the market whole and name a mask as eligible=.",
             **labelled(survey, worst(by_stock), worst(holes)),
         )
     ]
@@ -38,13 +44,17 @@ def find_holes(survey: Survey, is_stray: np.ndarray) -> list[Finding]:
 def find_vanished(survey: Survey, is_stray: np.ndarray) -> list[Finding]:
     memory, final = survey.memory, np.flatnonzero(~is_stray)[-1]
     last = memory[:, signs.CAP_AT].astype(int)
-    is_gone = (last >= 0) & (last < final) & (memory[:, signs.GAP_RETURNS] == 0)
+    # A stock whose caps stop in the last days may just be halted.
+    has_ended = (last >= 0) & (last < final - signs.LONGEST_HALT * (survey.frequency == "daily"))
+    is_gone = has_ended & (memory[:, signs.GAP_RETURNS] == 0)
     weight = np.zeros(len(last))
     total = survey.by_date.sum(signs.CAPS)
     weight[is_gone] = memory[is_gone, signs.CAP] / total[last[is_gone]]
     comes_back = (survey.by_stock.count(signs.LONG_GAP) > 0) & ~is_gone
     count, stocks = int((is_gone | comes_back).sum()), int((last >= 0).sum())
-    if not count or (count < _VANISHED_STOCKS * stocks and weight.sum() < _VANISHED_WEIGHT):
+    is_small = count < _VANISHED_STOCKS * stocks and weight.sum() < _VANISHED_WEIGHT
+    is_exception = count <= 2 and has_ended.sum() > 10 * count
+    if not count or is_small or is_exception:
         return []
     longest = survey.by_stock.rows[:, signs.LARGEST + signs.LONG_GAP].astype(int)
     last = np.where(comes_back, survey.worst_date(signs.LONG_GAP) - longest, last)

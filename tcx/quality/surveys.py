@@ -87,7 +87,6 @@ class _Step:
 
 def survey(market: xr.Dataset, progress: bool | None = None) -> Survey:
     dates = market.variables["date"].values.astype("datetime64[D]")
-    has_filters = bool(market.attrs.get("crsp"))
     by_date = np.zeros((len(dates) + 1, signs.LARGEST))
     latest: dict[int, _Step] = {}
     jumps = []
@@ -102,7 +101,7 @@ def survey(market: xr.Dataset, progress: bool | None = None) -> Survey:
                 before = chains.get(columns.start)
                 if is_lazy and isinstance(before, _Step):
                     before = dask.delayed(before, traverse=False)
-                steps.append(walk(before, rows.start, columns.start, has_filters, *panels))
+                steps.append(walk(before, rows.start, columns.start, *panels))
                 chains[columns.start] = steps[-1]
             for (rows, columns, _), step in zip(
                 batch, dask.compute(*steps, traverse=False), strict=True
@@ -125,7 +124,7 @@ def survey(market: xr.Dataset, progress: bool | None = None) -> Survey:
     )
 
 
-def _walk(before: _Step | None, date: int, stock: int, has_filters: bool, *panels: Any) -> _Step:
+def _walk(before: _Step | None, date: int, stock: int, *panels: Any) -> _Step:
     cap, ret, *rest = (np.ascontiguousarray(panel, dtype=np.float64) for panel in panels)
     rows, columns = cap.shape
     # Copies, since a cluster may run a task twice.
@@ -135,7 +134,7 @@ def _walk(before: _Step | None, date: int, stock: int, has_filters: bool, *panel
     # Only data that is wrong throughout has more jumps, and then they are not looked at.
     jumps = np.empty((min(cap.size, 8192), 4))
     retx = rest[0] if rest else ret
-    filled = signs.survey_tile(cap, ret, retx, date, has_filters, memory, by_stock, by_date, jumps)
+    filled = signs.survey_tile(cap, ret, retx, date, memory, by_stock, by_date, jumps)
     return _Step(memory, by_stock, by_date, jumps[:filled] + np.array([0, stock, 0, 0]))
 
 

@@ -203,6 +203,16 @@ def test_a_stock_that_leaves_with_a_return_and_comes_back_is_sound():
     assert only(market).worst == "stock 101 on 2015-05-20"
 
 
+def test_one_date_without_a_cap_is_a_hole_unless_ingest_left_it():
+    market = walk()
+    market.cap[100, 0] = np.nan
+    assert only(market).kind == "holes"
+    market.attrs["ingest_report"] = ""
+    assert not tcx.check(market)
+    market.cap[100:200:2, 0] = np.nan
+    assert "--halts" in only(market).remedy
+
+
 def test_a_real_saturday_session_and_other_weeks_are_sound():
     for dates in (
         DAYS.union([pd.Timestamp("2015-02-28")]),

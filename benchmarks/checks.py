@@ -1,0 +1,32 @@
+"""`tcx.check` on a market of CRSP's size, against one scan of it."""
+
+import sys
+from pathlib import Path
+
+import tcx
+from benchmarks.measuring import medians, process, table
+from benchmarks.workloads import stored_market
+
+
+def run(scratch: Path) -> None:
+    path = stored_market(scratch, "full.zarr", stocks=26_000)
+    sound = tcx.open_market(path)
+    # Where every row disagrees, every row is tallied.
+    markets = {"Sound": sound, "Returns in percent": sound.assign(ret=100 * sound["ret"])}
+    calls = {}
+    for name, market in markets.items():
+        calls[name, "scan"] = lambda market=market: market[["cap", "ret"]].count().compute()
+        calls[name, "check"] = lambda market=market: tcx.check(market, progress=False)
+    times = medians(calls, 3)
+    rows = []
+    for name, market in markets.items():
+        scan, check = times[name, "scan"], times[name, "check"]
+        kinds = ", ".join(finding.kind for finding in tcx.check(market, progress=False))
+        rows.append(
+            [name, f"{scan:.1f} s", f"{check:.1f} s", f"{check / scan:.1f}x", kinds or "none"]
+        )
+    table(["26,000 stocks", "Scan", "`tcx.check`", "Ratio", "Findings"], rows)
+
+    usage = process(sys.executable, "-m", "tcx", "check", path)
+    row = ["`tcx check`", f"{usage.seconds:.1f} s", f"{usage.gigabytes:.2f} GB"]
+    table(["Command", "Time, with start-up and all checksums", "Peak memory"], [row])
