@@ -46,6 +46,10 @@ def write_netcdf(results: xr.Dataset, path: Path, progress: bool | None) -> None
             variable.attrs = {**described, "standard_name": "time"}
         else:
             variable.attrs = {"units": "1", **described}
+        if variable.chunks and variable.dtype.byteorder == "<":
+            # Zarr spells out the byte order. xarray fails to drop it under Dask, and netCDF warns.
+            native = np.empty((0,) * variable.ndim, variable.dtype.name)
+            variable.data = variable.data.map_blocks(np.asarray, meta=native)
         if variable.ndim and variable.size and variable.dtype.kind in "fi":
             # Whole series are what readers ask for.
             whole = variable.dims if variable.ndim == 1 or "date" not in variable.dims else ["date"]

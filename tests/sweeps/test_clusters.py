@@ -12,7 +12,7 @@ import xarray as xr
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from distributed import Client
+from distributed import Client, LocalCluster
 from processes import LOOPBACK, PYTHON, free_port, run_tcx, running, scheduler, wait_until, worker
 
 import tcx
@@ -50,6 +50,14 @@ class TestWithTwoWorkers:
         xr.testing.assert_identical(tcx.sweep(market, GRID, client=client), expected)
         stored = tcx.sweep(market.compute(), GRID, client=client, store=tmp_path / "r.zarr")
         xr.testing.assert_identical(stored, expected)
+
+    def test_yearly_records_and_a_failure_among_them(self, client, market, tmp_path):
+        many = tcx.grid(strategy="equal", d=[4, 9], tc=np.arange(70) / 1e4)
+        bad = tcx.grid(strategy=tcx.Strategy.from_weights("log", np.log), d=4)
+        with pytest.raises(tcx.TcxError, match=r"'log d=4 tc=0%' failed.*140 that finished"):
+            tcx.sweep(market, [many, bad], client=client, store=tmp_path, record="yearly")
+        found = tcx.open_results(tmp_path, partial=True)
+        xr.testing.assert_identical(found, tcx.sweep(market, many, record="yearly"))
 
     def test_the_active_client_is_used(self, client, market, expected):
         def tasks_run():
@@ -173,6 +181,19 @@ def test_no_workers_and_no_scheduler(client, market, monkeypatch):
     address = f"tcp://{LOOPBACK}:{free_port()}"
     with pytest.raises(tcx.TcxError, match="Cannot reach"), clusters.connect(scheduler=address):
         pytest.fail("connected")
+
+
+def test_an_adaptive_cluster_that_starts_with_no_workers(market, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr(clusters, "WORKER_SECONDS", 0.1)
+    options = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "threads_per_worker": 1}
+    # A worker takes far longer to start than the sweep would wait for one that is not on its way.
+    with LocalCluster(n_workers=0, **options) as cluster:
+        with Client(cluster, set_as_default=False) as client:
+            with pytest.raises(tcx.TcxError, match="has no workers, and has asked for none"):
+                tcx.sweep(market, GRID, client=client)
+            cluster.adapt(minimum=0, maximum=1, interval="20ms", wait_count=1)
+            found = tcx.sweep(market, GRID, client=client, store=tmp_path / "r.zarr")
+    xr.testing.assert_identical(found, expected)
 
 
 def self_signed(path):
