@@ -15,6 +15,8 @@ SUITES = (
     "engine",
     "stores",
     "cluster",
+    "manifest",
+    "million",
     "damage",
     "fetch",
     "ingest",

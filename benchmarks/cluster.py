@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 import tcx
 from benchmarks.measuring import median_usage, process, table
@@ -21,22 +20,25 @@ REPEATS = 3
 
 def run(scratch: Path) -> None:
     _large_sweeps(scratch)
-    _coordination(scratch)
+    coordination(scratch)
 
 
-def _coordination(scratch: Path) -> None:
+def coordination(scratch: Path) -> None:
     """What the client and its scheduler spend, on a market so short that little else counts."""
-    market = tcx.synthetic_market(stocks=30, start="2016-12")
-    output, client_process = scratch / "many-results.zarr", psutil.Process()
+    market, output = tcx.synthetic_market(stocks=30, start="2016-12"), scratch / "many-results.zarr"
+    rows = []
     with connect(workers=1) as client:
-        began, before = time.process_time(), client_process.memory_info().rss
-        configs = tcx.grid(strategy="equal", d=range(1, 11), tc=np.linspace(0, 0.01, 5000))
-        tcx.sweep(market, configs, variables=["wealth"], store=output, client=client)
-        seconds, grown = time.process_time() - began, client_process.memory_info().rss - before
+        tcx.sweep(market, tcx.grid(strategy="equal", d=1), client=client)
+        for record, count in (("yearly", 200_000), ("daily", 50_000)):
+            shutil.rmtree(output, ignore_errors=True)
+            began = time.process_time()
+            rates = np.linspace(0, 0.01, count // 20)
+            configs = tcx.grid(strategy="equal", d=range(1, 21), tc=rates)
+            tcx.sweep(market, configs, record=record, store=output, client=client)
+            each = 1e3 * (time.process_time() - began) / count
+            rows.append([record, f"{count:,}", f"{each:.3f} ms"])
     shutil.rmtree(output)
-    count = configs.sizes["config"]
-    print(f"Client and scheduler: {1e3 * seconds / count:.2f} ms of processor time and", end=" ")
-    print(f"{grown / count / 1e3:.1f} kB per configuration, over {count:,}.")
+    table(["record", "configurations", "processor time of client and scheduler, each"], rows)
 
 
 def _large_sweeps(scratch: Path) -> None:

@@ -187,12 +187,14 @@ def test_an_adaptive_cluster_that_starts_with_no_workers(market, expected, tmp_p
     monkeypatch.setattr(clusters, "WORKER_SECONDS", 0.1)
     options = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "threads_per_worker": 1}
     # A worker takes far longer to start than the sweep would wait for one that is not on its way.
-    with LocalCluster(n_workers=0, **options) as cluster:
-        with Client(cluster, set_as_default=False) as client:
-            with pytest.raises(tcx.TcxError, match="has no workers, and has asked for none"):
-                tcx.sweep(market, GRID, client=client)
-            cluster.adapt(minimum=0, maximum=1, interval="20ms", wait_count=1)
-            found = tcx.sweep(market, GRID, client=client, store=tmp_path / "r.zarr")
+    with (
+        LocalCluster(n_workers=0, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        with pytest.raises(tcx.TcxError, match="has no workers, and has asked for none"):
+            tcx.sweep(market, GRID, client=client)
+        cluster.adapt(minimum=0, maximum=1, interval="20ms", wait_count=1)
+        found = tcx.sweep(market, GRID, client=client, store=tmp_path / "r.zarr")
     xr.testing.assert_identical(found, expected)
 
 

@@ -73,7 +73,7 @@ def test_a_configuration_that_fails_blocks_no_other(example, tmp_path, capsys):
         own = tcx.Strategy.from_weights("own", function)
         return tcx.grid(strategy=own, d=d, tc=np.arange(15) / 1e3)
 
-    with pytest.raises(tcx.TcxError, match="not negative.* configuration is 'own d=4 tc=0%'"):
+    with pytest.raises(tcx.TcxError, match=r"not negative.* configuration is 'own d=4 tc=0%'"):
         tcx.sweep(example, grid(fails_on_four, [2, 4]))
     others = tcx.sweep(example, grid(fails_on_four, [2, 3]), **WEALTH)
     message = "'own d=4 tc=0%', .* and 10 more failed. On .* not negative.* 30 that finished"
