@@ -24,6 +24,11 @@ print(time.perf_counter() - began)
 """
 SCAN = "tcx.open_market(store)[['cap', 'ret']].count().compute()"
 DERIVE = "tcx.derive.stored.derive_into(store, [{!r}], overwrite=True)"
+# Without its quotes, which is the slowest case.
+BY_EDGE = """
+spreads = tcx.derive.half_spread(tcx.open_market(store).drop_vars("half_spread"))
+tcx.market.store.add_to_store(store, {spreads.name: spreads})
+"""
 
 
 def run(scratch: Path) -> None:
@@ -56,20 +61,21 @@ def signals(scratch: Path) -> None:
 
 
 def costs(scratch: Path) -> None:
-    """Without quotes, so that every estimate is EDGE's, which is the slowest case."""
-    liquid = tcx.open_market(stored_market(scratch, "liquid.zarr", stocks=STOCKS, liquidity=True))
+    full = stored_market(scratch, "liquid.zarr", stocks=STOCKS, liquidity=True)
+    if not (tenth := scratch / "liquid-tenth.zarr").exists():
+        market = tcx.open_market(full)
+        tcx.save_market(market.isel(date=slice(market.sizes["date"] // 10)), tenth, progress=False)
+    cases = {
+        "`derive.half_spread` by EDGE, a tenth of the dates": (BY_EDGE, tenth),
+        "`derive.half_spread` by EDGE": (BY_EDGE, full),
+        "`derive.impact`": (DERIVE.format("impact"), full),
+    }
     rows = []
-    for share in (10, 1):
-        dates = liquid.sizes["date"] // share
-        estimate = (
-            f"market = tcx.open_market(store).isel(date=slice({dates})).drop_vars('half_spread')\n"
-            "spreads = market[['cap']].assign(spread=tcx.derive.half_spread(market))\n"
-            "tcx.save_market(spreads.assign(ret=market.ret), sys.argv[2])"
-        )
+    for name, (call, source) in cases.items():
         with tempfile.TemporaryDirectory(dir=scratch) as folder:
-            usage = _timed(estimate, scratch / "liquid.zarr", Path(folder, "out.zarr"))
-        rows.append([f"{dates:,}", f"{usage.seconds:.1f} s", f"{usage.gigabytes:.2f} GB"])
-    table([f"`derive.half_spread` by EDGE, {STOCKS:,} stocks: dates", "Time", "Peak memory"], rows)
+            usage = _timed(call, _linked(source, Path(folder)))
+        rows.append([name, f"{usage.seconds:.1f} s", f"{usage.gigabytes:.2f} GB"])
+    table([f"Into the store, {STOCKS:,} stocks, 55 years; one run", "Time", "Peak memory"], rows)
 
 
 def _timed(call: str, *arguments: Path) -> Usage:

@@ -120,5 +120,9 @@ def test_one_grid_serves_the_search_the_chart_and_the_export(market, tmp_path, s
     expected = tcx.summary(results).excess_return.sel(band=0.03)
     np.testing.assert_array_equal(ax.lines[1].get_ydata(), expected)
     assert [line.get_xdata()[0] for line in ax.lines[-2:]] == found.market_share.values.tolist()
+    top = ax.figure.axes[1]
+    assert top.transData.transform((1e-3, 0))[0] == ax.transData.transform((1e-3, 0))[0]
+    size = 0.01 * (found["size"] / found.market_share)[0].item()
+    assert float(top.xaxis.get_major_formatter()(0.01)) == pytest.approx(size, rel=0.05)
     with pytest.raises(tcx.TcxError, match="needs a sweep over fund sizes"):
         plot_capacity(found)
