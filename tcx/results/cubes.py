@@ -37,7 +37,7 @@ def cube(dataset: Labelled, *axes: str) -> Labelled:
     if DIM in dataset.coords and DIM not in dataset.dims:
         dataset = dataset.expand_dims(DIM)
     dataset = revealed(dataset, axes) if DIM in dataset.dims else dataset
-    columns = axis_columns(dataset) if dataset.sizes.get(DIM) else {}
+    columns: dict[str, np.ndarray] = axis_columns(dataset) if dataset.sizes.get(DIM) else {}
     if not columns or any(name not in columns for name in axes):
         raise ResultsError(f"cube needs data with the axes {', '.join(axes)} along config.")
     axes = axes or tuple(varying_axes(columns))

@@ -160,7 +160,7 @@ class Recording:
 
 def with_table(results: xr.Dataset, table: xr.Variable, columns: Sequence[str]) -> xr.Dataset:
     """Results as users see them. Coarse ones gain the statistics that their series do not give."""
-    added = {}
+    added: dict[str, xr.Variable] = {}
     for name, statistic in statistics_from(results.data_vars).items():
         if check_name(name) in columns:
             value, check = (_column(table, columns, each) for each in (name, check_name(name)))

@@ -63,7 +63,7 @@ def returns(results: xr.Dataset, frequency: str = "monthly") -> xr.Dataset:
             if timeline.recorded
             else by_period(partial(_gross, ends), "wealth", "cost")
         )
-        if found["gross"] is not None:
+        if found["gross"] is not None and found["net"] is not None:
             found["cost"] = found["gross"] - found["net"]
     described = {"long_name": "last market date of the period", RETURNS: frequency}
     frame = without_dates(results).assign_coords(

@@ -128,7 +128,9 @@ def kept_in(results: xr.Dataset) -> list[str]:
 
 
 def are_returns(dataset: xr.Dataset) -> bool:
-    return "date" in dataset.variables and RETURNS in dataset.variables["date"].attrs
+    """Their `cost` and `turnover` must not be taken for those of results."""
+    is_marked = "date" in dataset.variables and RETURNS in dataset.variables["date"].attrs
+    return (is_marked or "net" in dataset) and "wealth" not in dataset
 
 
 def provenance(market_attrs: Mapping[Any, Any]) -> dict[str, Any]:

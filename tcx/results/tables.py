@@ -1,7 +1,8 @@
 """Summaries and returns as flat tables for other programs, in full precision."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,8 @@ _ROW = "row"
 def tabulated(dataset: xr.Dataset, *, start: Bound = None, end: Bound = None) -> xr.Dataset:
     """What a table shows: the summary of results, and anything else as it is."""
     require(dataset, (), "A table")
-    if has_statistics(dataset):
+    is_market = "stock" in dataset.dims and not any(name in dataset.coords for name in AXES)
+    if has_statistics(dataset) or is_market:
         return summary(dataset, start=start, end=end)
     if start is not None or end is not None:
         raise ResultsError(
@@ -66,7 +68,7 @@ def frame_of(table: xr.Dataset) -> pd.DataFrame:
     """A row per configuration, and per date or stock if there are any."""
     table = table.compute()
     variables = table.variables
-    sizes = {dim: table.sizes[dim] for dim in sorted(table.dims, key=lambda dim: dim != DIM)}
+    sizes = _sizes(table)
     names = [DIM, *AXES, "date", *sizes, *(n for n in table.coords if "stock" in variables[n].dims)]
     columns = {
         name: variables[name].to_base_variable().set_dims(sizes).values.ravel()
@@ -81,6 +83,12 @@ def frame_of(table: xr.Dataset) -> pd.DataFrame:
     return frame
 
 
+def _sizes(table: xr.Dataset) -> dict[Hashable, int]:
+    """In the order of the rows: each configuration's dates stay together."""
+    order = sorted(table.dims, key=lambda dim: (dim == "stock", dim == "date"))
+    return {dim: table.sizes[dim] for dim in order}
+
+
 def annotated_frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
     """The table a block at a time, with what the notes and the attributes say as columns."""
     table = tabulated(results)
@@ -90,10 +98,11 @@ def annotated_frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
         said = {"sharpe_rf": "zero" if is_zero else "market", **said}
     # A column has one type in all blocks.
     says_all = "d" in table.coords and readable("d", table["d"].values).dtype == object
-    count = table.sizes.get(DIM, 0)
-    step = max(ROWS_PER_BLOCK * count // max(int(np.prod(list(table.sizes.values()))), 1), 1)
+    sizes = _sizes(table) or {DIM: 1}
+    dim, count = next(iter(sizes.items()))
+    step = max(ROWS_PER_BLOCK * count // max(math.prod(sizes.values()), 1), 1)
     for first in range(0, count or 1, step):
-        frame = frame_of(table.isel({DIM: slice(first, first + step)}, missing_dims="ignore"))
+        frame = frame_of(table.isel({dim: slice(first, first + step)}, missing_dims="ignore"))
         if says_all:
             frame["d"] = frame["d"].map(AXES["d"].show)
         yield frame.assign(**said)

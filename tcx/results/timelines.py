@@ -197,7 +197,8 @@ def _days_of(name: str, bound: Any) -> tuple[np.datetime64, np.datetime64]:
         period = parse_period(str(bound)[:10])
     if period is None:
         raise ConfigError(f"{name} must be written 2007, 2007-01 or 2007-01-31, not {bound!r}.")
-    after = period + np.timedelta64(1, np.datetime_data(period.dtype))
+    unit: Any = np.datetime_data(period.dtype)
+    after = period + np.timedelta64(1, unit)
     return period.astype("datetime64[D]"), after.astype("datetime64[D]") - DAY
 
 

@@ -109,6 +109,11 @@ def test_a_failed_export_leaves_the_earlier_file(rough, sixty, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["r.nc", "r.zarr"]
 
 
+def test_a_market_is_no_table(rough, tmp_path):
+    with pytest.raises(tcx.TcxError, match="needs wealth"):
+        tcx.export(rough, tmp_path / "m.csv")
+
+
 def test_files_that_are_not_results(results, rough, tmp_path):
     tcx.export(results, tmp_path / "r.nc")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "r.nc").read_bytes()[:50_000])

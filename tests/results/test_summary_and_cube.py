@@ -6,6 +6,7 @@ import xarray as xr
 from markets import closed_market
 
 import tcx
+from tcx.results import reducing
 from tcx.results.display import as_text
 
 
@@ -138,3 +139,30 @@ def test_a_cube_over_separate_rates(rough):
     assert (cost > 0).values.tolist() == [[False, True], [True, True]]
     with pytest.raises(tcx.TcxError, match="still vary: tc_sell"):
         tcx.cube(results, "tc_buy")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_statistics_of_every_date_on_awkward_series(seed):
+    rng = np.random.default_rng(seed)
+    wealth = np.cumprod(rng.choice([0.9, 1, 1.12], (40, 50)), axis=1)
+    wealth[0], wealth[1, 20:], wealth[2, rng.integers(50)], wealth[3, 0] = 0, 0, np.nan, np.nan
+    costs = np.where(rng.random((40, 50)) < rng.random((40, 1)) ** 6, np.nan, rng.random((40, 50)))
+    costs[0] = np.nan
+    series = {
+        "wealth": (("config", "date"), wealth),
+        "relative_cost": (("date", "config"), costs.T),
+    }
+    summary = tcx.summary(xr.Dataset(series, {"date": pd.bdate_range("2001", periods=50)}))
+    levels = pd.DataFrame(wealth.T)
+    drawdown = (1 - levels / levels.cummax()).max(skipna=False)
+    np.testing.assert_allclose(summary.max_drawdown, drawdown, rtol=1e-14)
+    known = [row[~np.isnan(row)] for row in costs]
+    qv = [(np.diff(row) ** 2).sum() if row.size else np.nan for row in known]
+    np.testing.assert_allclose(summary.qv, qv, rtol=1e-13)
+
+
+def test_large_results_are_reduced_in_blocks(results, monkeypatch):
+    expected = tcx.summary(results), tcx.returns(results)
+    monkeypatch.setattr(reducing, "CELLS_PER_BLOCK", 1000)
+    xr.testing.assert_identical(tcx.summary(results), expected[0])
+    xr.testing.assert_identical(tcx.returns(results), expected[1])
