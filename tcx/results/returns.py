@@ -11,7 +11,7 @@ from tcx.market.periods import DAY
 from tcx.results.pairs import paired
 from tcx.results.reducing import over_dates, without_dates
 from tcx.results.schema import GROSS, RETURNS, Quantity, are_returns, require, with_origin
-from tcx.results.statistics import DAYS_PER_YEAR, mean_yields, ratio, rows_of, sums
+from tcx.results.statistics import DAYS_PER_YEAR, growth, mean_yields, rows_of, sums
 from tcx.results.timelines import Timeline
 
 BY_PERIOD = {
@@ -43,10 +43,9 @@ def returns(results: xr.Dataset, frequency: str = "monthly") -> xr.Dataset:
         values = over_dates(function, variables, sizes={_PERIOD: len(ends) - 1})
         return xr.Variable((*values.dims[:-1], "date"), values.data)
 
-    growth = partial(_growth, ends)
     found = {
-        "net": by_period(growth, "wealth"),
-        "index": by_period(growth, "index_wealth"),
+        "net": by_period(partial(_growth, ends), "wealth"),
+        "index": by_period(partial(_growth, ends), "index_wealth"),
         "rf": by_period(partial(_accrued, timeline, ends), "rf"),
     }
     if timeline.thinned or timeline.filled:
@@ -142,7 +141,7 @@ def _described(frame: xr.Dataset, found: dict[str, xr.Variable | None]) -> xr.Da
 
 
 def _growth(ends: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    return ratio(levels.take(ends[1:], -1), levels.take(ends[:-1], -1)) - 1
+    return growth(levels, ends[:-1], ends[1:])
 
 
 def _total(ends: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -155,15 +154,14 @@ def _accrued(timeline: Timeline, ends: np.ndarray, rf: np.ndarray) -> np.ndarray
 
 
 def _recorded_gross(ends: np.ndarray, gross_wealth: np.ndarray, wealth: np.ndarray) -> np.ndarray:
-    return np.where(wealth.take(ends[:-1], -1) == 0, np.nan, _growth(ends, gross_wealth))
+    return np.where(wealth[..., ends[:-1]] == 0, np.nan, _growth(ends, gross_wealth))
 
 
 def _gross(ends: np.ndarray, wealth: np.ndarray, cost: np.ndarray) -> np.ndarray:
     from tcx.kernels.records import gross_wealth  # Numba is slow to load.
 
-    shape, (levels, costs) = rows_of(wealth, cost)
-    gross = np.empty((len(levels), len(ends)))
-    for level, paid, out in zip(levels, costs, gross, strict=True):
-        gross_wealth(level, paid, ends, out)
-    by_period = _recorded_gross(np.arange(len(ends)), gross, levels.take(ends, -1))
-    return by_period.reshape(*shape, len(ends) - 1)
+    shape, rows = rows_of(wealth, cost)
+    gross = np.empty((*shape, len(ends)))
+    for row, out in zip(rows, gross.reshape(-1, len(ends)), strict=True):
+        gross_wealth(*row, ends, out)
+    return _recorded_gross(np.arange(len(ends)), gross, wealth[..., ends])

@@ -1,6 +1,8 @@
 """The summary statistics, on NumPy arrays. Dates are on the last axis."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 
@@ -51,12 +53,17 @@ class Years:
 
     def returns(self, wealth: np.ndarray) -> np.ndarray:
         """Simple yearly returns. A year that opens with nothing has no return."""
-        # `take` gives C order, in which a row sums to the same bits whatever the other rows.
-        return ratio(wealth.take(self.closing, -1), wealth.take(self.opening, -1)) - 1
+        return growth(wealth, self.opening, self.closing)
 
     def mean_yield(self, rf: np.ndarray) -> np.ndarray:
         """The mean of each year's mean yield. NaN if a year has no quote at all."""
         return mean(mean_yields(rf, self.quotes, self.first, self.closing)[0])
+
+
+def growth(levels: np.ndarray, opening: np.ndarray, closing: np.ndarray) -> np.ndarray:
+    """The simple return from each opening to its closing. NaN from a level of 0."""
+    # In C order, a row sums to the same bits whatever the other rows.
+    return np.ascontiguousarray(ratio(levels[..., closing], levels[..., opening])) - 1
 
 
 def sums(values: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -92,14 +99,11 @@ def std(values: np.ndarray) -> np.ndarray:
     return values.std(axis=-1, ddof=1)
 
 
-def rows_of(*arrays: np.ndarray) -> tuple[tuple[int, ...], list[np.ndarray]]:
-    """The shape that arrays share but for their dates, and each as rows that a kernel takes."""
-    arrays = np.broadcast_arrays(*arrays)
-    *shape, dates = arrays[0].shape
-    count = int(np.prod(shape))
-    return tuple(shape), [
-        np.array(x, float, copy=None, order="C").reshape(count, dates) for x in arrays
-    ]
+def rows_of(*arrays: np.ndarray) -> tuple[tuple[int, ...], Iterator[list[np.ndarray]]]:
+    """The shape that arrays share but for their dates, and their rows as kernels take them."""
+    whole = np.broadcast_shapes(*(x.shape for x in arrays))
+    shape, arrays = whole[:-1], tuple(np.broadcast_to(x, whole) for x in arrays)
+    return shape, ([np.ascontiguousarray(x[at], float) for x in arrays] for at in np.ndindex(shape))
 
 
 def _by_row(kernel: str, *arrays: np.ndarray) -> np.ndarray:
@@ -107,7 +111,7 @@ def _by_row(kernel: str, *arrays: np.ndarray) -> np.ndarray:
     from tcx.kernels import records
 
     shape, rows = rows_of(*arrays)
-    return np.fromiter(map(getattr(records, kernel), *rows), float).reshape(shape)
+    return np.fromiter(starmap(getattr(records, kernel), rows), float).reshape(shape)
 
 
 def yearly_return(years: Years, wealth: np.ndarray) -> np.ndarray:
