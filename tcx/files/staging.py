@@ -76,6 +76,7 @@ class Staged:
         self.count = 0
         self._starts: list[int] = []
         self._labels: dict[str, list[str]] = {}
+        self._days: dict[str, np.ndarray] = {}
         declared = ", ".join(
             f"{name} {'DOUBLE' if role in self.numbers else 'VARCHAR'}"
             for role, name in self.fields.items()
@@ -136,12 +137,9 @@ class Staged:
 
         A sparse column, in which 0 is no date, takes the order of day and month from one `beside`.
         """
-        texts = own = self.labels(role)
-        if beside:
-            texts = ["" if text.strip() in ("0", "0.0") else text for text in own]
-            texts += self.labels(beside)
-        locate = partial(self._place_of_label, role)
-        return parse_days(texts, self.bench.spelling.date_format, locate)[: len(own)]
+        if role not in self._days:
+            self._days[role] = self._parse_days(role, beside)
+        return self._days[role]
 
     def stocks(self, role: str = "stock", *, numeric: bool) -> list[int | str | None]:
         """The stock or company of each of `labels(role)`."""
@@ -192,6 +190,14 @@ class Staged:
             f"WHERE {name} > ' ' AND day > {NO_DAY} AND {is_telling} GROUP BY 1",
             [list(blank)] if blank else [],
         ).fetchall()
+
+    def _parse_days(self, role: str, beside: str | None) -> np.ndarray:
+        texts = own = self.labels(role)
+        if beside:
+            texts = ["" if text.strip() in ("0", "0.0") else text for text in own]
+            texts += self.labels(beside)
+        locate = partial(self._place_of_label, role)
+        return parse_days(texts, self.bench.spelling.date_format, locate)[: len(own)]
 
     def _enum(self, role: str) -> str:
         return f"{self.name}_{self.fields[role]}"
