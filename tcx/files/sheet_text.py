@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tcx.errors import InputError
+from tcx.errors import InputError, TcxWarning
 from tcx.files.frames import FrameTable
 from tcx.files.labels import NO_DAY, looks_like_date, parse_days
 from tcx.files.numbers import Number
 from tcx.files.staging import Binding, Staged, Workbench
-from tcx.files.streams import File
+from tcx.files.streams import BLOCK, File
 from tcx.files.tables import Cells, fold
 from tcx.files.text import HEADER_LINES, WESTERN, guess_encoding
 
@@ -79,7 +80,8 @@ def text_sheet(
     first: int = 1,
 ) -> Sheet | None:
     """The wide table in `file`, or None if no row or column holds dates."""
-    encoding = guess_encoding(file, encoding)[0]
+    encoding, is_declared = guess_encoding(file, encoding)
+    _check_decoding(file, encoding, is_declared)
     found = []
     for delimiter in "\t;|,":
         try:
@@ -95,6 +97,24 @@ def text_sheet(
     body.may_group_by_points = delimiter == ";"
     body.rows = islice(_rows(file, encoding, delimiter), region.top, None)
     return body.read(bench, percent)
+
+
+def _check_decoding(file: File, encoding: str, is_declared: bool) -> None:
+    try:
+        with file.open() as stream:
+            text = io.TextIOWrapper(stream, encoding)
+            while text.read(BLOCK):
+                pass
+    except UnicodeError:
+        advice = "pass --encoding (encoding=), such as cp949 or cp1251"
+        if is_declared:
+            raise InputError(
+                f"{file.name} is damaged, or not {encoding}. If so, {advice}."
+            ) from None
+        message = (
+            f"{file.name} is not UTF-8, so it is read as Windows-1252. For other labels, {advice}."
+        )
+        warnings.warn(message, TcxWarning, stacklevel=2)
 
 
 def _rows(file: File, encoding: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

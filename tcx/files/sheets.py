@@ -148,5 +148,6 @@ def _texts(labels: Iterable[object]) -> list[str]:
 def _no_dates(name: str) -> InputError:
     return InputError(
         f"{name} is not a wide table: it has dates neither down its first column nor along a "
-        "row. If the dates have an unusual spelling, give it with --date-format (date_format=)."
+        "row. Format a spreadsheet's day numbers as dates, and give an unusual spelling with "
+        "--date-format (date_format=)."
     )

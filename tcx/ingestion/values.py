@@ -12,7 +12,7 @@ import pandas as pd
 from tcx.errors import ConfigError, InputError, unknown_name
 from tcx.files.database import connect
 from tcx.files.formats import Source, open_tables
-from tcx.files.labels import NO_DAY, as_dates, day_text, tidy_text
+from tcx.files.labels import NO_DAY, as_dates, day_text, parse_stocks, tidy_text
 from tcx.files.numbers import Number
 from tcx.files.sheet_text import TRUTH, is_date
 from tcx.files.sheets import read_sheets
@@ -87,7 +87,7 @@ def _matcher(stocks: pd.Index) -> Callable[[Cells], np.ndarray]:
     """Labels match as text or, since spreadsheets drop leading zeros, as whole numbers."""
 
     def number(text: str) -> str:
-        return re.sub(r"^0*(\d+?)([.,]0+)?$", r"\1", re.sub(r"(?<=\d)[, ](?=\d{3}\b)", "", text))
+        return str(parse_stocks([re.sub(r"^0+(?=\d+$)", "", text)], numeric=False, locate=str)[0])
 
     exact = {str(label): at for at, label in enumerate(stocks)}
     loose: dict[str, int] = {}
@@ -188,7 +188,7 @@ def _long(
 
 
 def _text_columns(table: Table, columns: list[int], bench: Workbench) -> list[int]:
-    """Those that hold more words than numbers. A stray word among numbers is an error later."""
+    """Those with no number, or more words. A stray word among numbers is an error later."""
     counts = np.zeros((len(columns), 2))
 
     def count(rows: Relation) -> None:
@@ -205,7 +205,9 @@ def _text_columns(table: Table, columns: list[int], bench: Workbench) -> list[in
     if columns:
         table.feed(bench.db, columns, bench.scratch, count)
     return [
-        column for column, (words, numbers) in zip(columns, counts, strict=True) if words > numbers
+        column
+        for column, (words, numbers) in zip(columns, counts, strict=True)
+        if words > numbers or not numbers
     ]
 
 
