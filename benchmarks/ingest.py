@@ -1,22 +1,24 @@
-"""Ingest of a synthetic legacy CRSP file at full size, beside DuckDB and pandas.
+"""Ingest of synthetic data, in memory beside pandas and at full size beside DuckDB.
 
 Run `python -m benchmarks.ingest SCRATCH`. The generated files, about 7 GB, stay there for reuse.
 """
 
 import multiprocessing
-import resource
 import shutil
 import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import pandas as pd
+import psutil
 
 import tcx
+from benchmarks.measuring import medians, table
 
 STOCKS, DATES = 26_000, 13_846
 # Every column that ingest uses: all of the file's but EXCHCD.
@@ -65,6 +67,35 @@ PRICE = "round(exp(3 + sin(s + d / 300) + hash(s * 100003 + d) % 4000 / 1e5), 5)
 
 
 def run(scratch: Path) -> None:
+    in_memory()
+    from_files(scratch)
+
+
+def in_memory(dates: int = 2_000, stocks: int = 500) -> None:
+    days, labels = pd.bdate_range("2000", periods=dates), [f"S{n}" for n in range(stocks)]
+    ret = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (dates, stocks)), days, labels)
+    wide = {"cap": 100 * (1 + ret).cumprod(), "ret": ret}
+    stacked = pd.concat({role: each.stack() for role, each in wide.items()}, axis=1)
+    stacked = stacked.rename_axis(["date", "stock"])
+    rows = stacked.reset_index()
+    sources = {
+        "a long DataFrame": rows,
+        "the same, shuffled": rows.sample(frac=1, random_state=0),
+        "two wide DataFrames": wide,
+        "a Dataset": stacked.to_xarray(),
+    }
+    calls = {f"`tcx.ingest` of {name}": partial(tcx.ingest, s) for name, s in sources.items()}
+    pivot = partial(rows.pivot, index="date", columns="stock", values=["cap", "ret"])
+    for call in calls.values():
+        np.testing.assert_array_equal(call()["cap"], pivot()["cap"])
+    times = medians({"pandas `pivot`": pivot, **calls}, repeats=3)
+    table(
+        [f"{len(rows):,} rows, in memory", "Time", "Time / pivot's"],
+        [[name, f"{t:.2f} s", f"{t / times['pandas `pivot`']:.1f}"] for name, t in times.items()],
+    )
+
+
+def from_files(scratch: Path) -> None:
     scratch.mkdir(parents=True, exist_ok=True)
     tenth = _generate(scratch / "legacy-tenth.csv", STOCKS // 10)
     shuffled = _generate(scratch / "legacy-tenth-shuffled.csv", STOCKS // 10, shuffle=True)
@@ -139,6 +170,10 @@ def _peak_bytes() -> int:
     status = Path("/proc/self/status")
     if status.exists():
         return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 

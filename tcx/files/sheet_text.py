@@ -16,7 +16,7 @@ import pandas as pd
 from tcx.errors import InputError, TcxWarning
 from tcx.files.frames import FrameTable
 from tcx.files.labels import NO_DAY, looks_like_date, parse_days
-from tcx.files.numbers import Number
+from tcx.files.numbers import Number, is_number
 from tcx.files.staging import Binding, Staged, Workbench
 from tcx.files.streams import BLOCK, File
 from tcx.files.tables import Cells, fold
@@ -30,6 +30,9 @@ _PIECE_CELLS = 2_000_000
 _LABEL_COLUMNS = 50
 # Datastream answers a code that it cannot find with this, in place of the values.
 _FAILED = "$$ER"
+_DATE_IN_DIGITS = re.compile(r"(1[789]|20)\d\d\.?(0[1-9]|1[012])(0[1-9]|[12]\d|3[01])?")
+# The headings of a column of row numbers.
+_COUNTERS = ("", "index", "unnamed:0")
 _CODES = dict.fromkeys(("#N/A", "#N/A N/A", "#NA"), np.nan) | TRUTH
 
 
@@ -49,10 +52,10 @@ class Sheet:
 
 
 class _Region(NamedTuple):
-    """Where the values lie: from row `top` on, in `columns`."""
+    """The values lie from row `top` on, in `columns`. Dates run down `date`, or else across."""
 
     score: float
-    is_down: bool
+    date: int | None
     top: int
     columns: range
 
@@ -65,9 +68,8 @@ def is_date(text: str, date_format: str | None = None) -> bool:
             return bool(datetime.strptime(text, date_format))
         except ValueError:
             pass
-    if re.fullmatch(r"[\d,' ]+(\.\d*)?|[\d.]+,\d*|\d{1,3}(\.\d{3})+", text):
-        digits = re.sub(r"[.,]0+$|\D", "", text)
-        return bool(re.fullmatch(r"(1[789]|20)\d\d(0[1-9]|1[012])(0[1-9]|[12]\d|3[01])?", digits))
+    if is_number(text):
+        return bool(_DATE_IN_DIGITS.fullmatch(re.sub(r"[.,]0+$|[.,' ](?=\d{3}\b)", "", text)))
     return looks_like_date(text)
 
 
@@ -134,16 +136,17 @@ def _regions(head: list[list[str]], date_format: str | None) -> Iterator[_Region
         next(i for i, cell in enumerate(cells) if cell.strip(" \t\xa0\x1a")) for _, cells in rows
     ]
     edge = min(filled, default=0)
-    for column in (edge, edge + 1):
-        cells = [row[column] if len(row) > column + 1 else "" for _, row in rows]
+    named = (at for _, cells in rows[:10] for at, cell in enumerate(cells) if fold(cell) == "date")
+    for column in dict.fromkeys((edge, edge + 1, *named)):
+        cells = [row[column] if len(row) > column else "" for _, row in rows]
         if (run := _run(cells, date_format)) and (top := rows[run.start][0]):
-            width = max(map(len, head[:top]))
             score = _rank(cells[run.start : run.stop]) + (0.5 if column == edge else -0.5)
-            yield _Region(score, True, top, range(column + 1, width))
+            is_margin = column == edge or fold(_padded(head[top - 1], edge + 1)[edge]) in _COUNTERS
+            yield _Region(score, column, top, range(edge + is_margin, max(map(len, head[:top]))))
     for at, cells in rows[:-1]:
         has_date = any(is_date(cell, date_format) for cell in cells[1:_LABEL_COLUMNS])
         if has_date and (run := _run(["", *cells[1:]], date_format)):
-            yield _Region(_rank(cells[run.start : run.stop]), False, at + 1, run)
+            yield _Region(_rank(cells[run.start : run.stop]), None, at + 1, run)
 
 
 def _run(cells: Cells, date_format: str | None) -> range:
@@ -173,7 +176,7 @@ class _Body(FrameTable):
         self._where, self._first = where, first
         self.lines: list[int] = []
         self.margins: list[list[str]] = []
-        self.failed = 0
+        self.failed: set[int] = set()
 
     def read(self, bench: Workbench, percent: bool) -> Sheet:
         columns, above = self.region.columns, self.above
@@ -183,9 +186,9 @@ class _Body(FrameTable):
             stop = start + _PIECE_CELLS
             values[start:stop] = staged.fetch(["value"], start, stop)["value"]
         values = values.reshape(-1, len(columns))
-        if self.region.is_down:
-            dates = [margin[columns.start - 1] for margin in self.margins]
-            keys = ["".join(row[: columns.start]) for row in above]
+        if (date := self.region.date) is not None:
+            dates = [margin[0] for margin in self.margins]
+            keys = [_padded(row, columns.stop)[date] for row in above]
             labels = [_padded(row, columns.stop)[columns.start :] for row in above]
         else:
             values, dates = values.T, above[-1][columns.start : columns.stop]
@@ -193,7 +196,7 @@ class _Body(FrameTable):
             labels = [[margin[at] for margin in self.margins] for at in range(len(keys))]
 
         def locate(at: int) -> str:
-            if self.region.is_down:
+            if date is not None:
                 return self._line(self.lines[at])
             return f"{self.name}, column {columns[at] + 1} of the header"
 
@@ -201,7 +204,7 @@ class _Body(FrameTable):
         named: dict[str, list[str]] = {}
         for at, (key, texts) in enumerate(zip(map(fold, keys), labels, strict=True)):
             named[key if key and key not in named else f"#{at}"] = texts
-        return Sheet(self.name, days, named, values, self.failed)
+        return Sheet(self.name, days, named, values, len(self.failed))
 
     def place(self, row: int) -> str:
         at, column = divmod(row, len(self.region.columns))
@@ -224,25 +227,26 @@ class _Body(FrameTable):
             yield pd.DataFrame({"value": cells}, dtype=object)
 
     def _values(self, line: int, row: list[str]) -> Sequence[str]:
-        columns = self.region.columns
+        _, date, _, columns = self.region
+        width = len(self.above[-1]) if date is None else columns.stop
+        if date is None:
+            margin = row[: columns.start] + _padded(row, width)[columns.stop :]
+        else:
+            margin, row[date : date + 1] = row[date : date + 1] or [""], [""]
         values = row[columns.start : columns.stop]
         joined = "".join(values)
         if "\0" in joined or "\n" in joined:
             raise InputError(f"{self._line(line)} holds zero bytes or an unclosed quote.")
+        if _FAILED in joined and date is None:
+            self.failed.add(line)
+            return ()
         if _FAILED in joined:
-            failed = [cell.startswith(_FAILED) for cell in values]
-            self.failed += sum(failed) if self.region.is_down and not self.lines else 0
-            if not self.region.is_down:
-                self.failed += 1
-                return ()
-            values = ["" if bad else cell for bad, cell in zip(failed, values, strict=True)]
+            self.failed.update(at for at, cell in enumerate(values) if cell.startswith(_FAILED))
+            values = ["" if cell.startswith(_FAILED) else cell for cell in values]
         elif not joined.strip():
-            # A note under the table has no values, and neither has a holiday.
-            if not (self.region.is_down and is_date(_padded(row, columns.start)[-1])):
-                return ()
-            row = _padded(row, columns.stop)
-            values = row[columns.start :]
-        width = columns.stop if self.region.is_down else len(self.above[-1])
+            if date is None or not is_date(margin[0]):
+                return ()  # A note under the table.
+            row, values = _padded(row, width), [""] * len(columns)
         if len(row) < columns.stop or any(map(str.strip, row[width:])):
             raise InputError(
                 f"{self._line(line)} has {len(row)} fields where the header has {width}. The file "
@@ -254,7 +258,7 @@ class _Body(FrameTable):
                 "Save it as a long table, with one row for each stock and date."
             )
         self.lines.append(line)
-        self.margins.append(row[: columns.start] + _padded(row, width)[columns.stop :])
+        self.margins.append(margin)
         return values
 
 

@@ -105,6 +105,10 @@ class Staged:
         heading = table.header[positions[role]] if role in positions else ""
         return f"{place}, column {heading}" if heading else place
 
+    def empty_tables(self) -> list[Table]:
+        sizes = np.diff(self._starts, append=self.count)
+        return [self.bindings[at].table for at in np.flatnonzero(sizes == 0)]
+
     def heading(self, role: str) -> str:
         """The name of the column that plays `role`."""
         found = (b.table.header[b.positions[role]] for b in self.bindings if role in b.positions)

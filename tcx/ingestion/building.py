@@ -75,7 +75,7 @@ def build(
     writer.start(skeleton, list(observed.variables.values()), progress)
     gatherer.write(observed.variables, progress)
     note_outcome(report, inputs, observed, options, is_kept)
-    note_findings(report, writer.market(), progress)
+    note_findings(report, writer.market().assign_attrs(ingest_report=report.text()), progress)
     writer.attrs["ingest_report"] = report.text()
 
 

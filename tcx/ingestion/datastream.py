@@ -9,7 +9,7 @@ from tcx.ingestion.labelling import names_its_variable
 from tcx.ingestion.report import Report
 from tcx.progress import counted
 
-_LABELS = {"name", "code", "isin", "dscd", "type", "mnem"}
+_LABELS = {"name", "isin", "dscd", "type", "mnem"}
 # A living stock may close unchanged for a day, but hardly for a month.
 _MONTH, _TWO_MONTHS = 20, 58
 

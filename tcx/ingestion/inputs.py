@@ -131,6 +131,8 @@ def _note_read(staged: Staged, layout: Layout, report: Report) -> None:
     first = staged.bindings[0].table
     title = first.title if isinstance(first, DatasetTable) and not layout.is_crsp else layout.title
     report.note("Read", f"{counted(staged.count, 'row')} from {staged.sources}, as {title}")
+    if empty := staged.empty_tables():
+        report.note("Read", f"no rows from {counted(len(empty), 'file')}, such as {empty[0].name}")
     if labels := sum(binding.table.label_rows for binding in staged.bindings):
         report.note("Read", f"left out {counted(labels, 'row')} of labels under the header")
 

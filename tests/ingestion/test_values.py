@@ -31,6 +31,11 @@ SOURCES = {
     "zeros lost": lambda folder: WIDE.rename(columns={"005930": 5930}),
     "long file": saved(lambda path: LONG.to_csv(path, index=False), "w.csv"),
     "wide file": saved(WIDE.to_csv, "w.csv"),
+    "dates second": saved(
+        lambda p: WIDE.reset_index(names="d").iloc[:, [1, 0, 2, 3]].to_csv(p, index=False), "w.csv"
+    ),
+    "dates last": saved(WIDE.reset_index(names="Date").iloc[:, ::-1].to_csv, "w.csv"),
+    "row numbers": saved(WIDE.reset_index(names="day").to_csv, "w.csv"),
     "semicolons": saved(lambda path: WIDE.T.to_csv(path, sep=";", decimal=","), "w.csv"),
     "parquet": saved(WIDE.to_parquet, "w.parquet"),
     "workbook": saved(WIDE.to_excel, "w.xlsx"),
