@@ -14,6 +14,7 @@ SUITES = (
     "peers",
     "engine",
     "stores",
+    "checks",
     "cluster",
     "manifest",
     "million",

@@ -11,7 +11,7 @@ import xarray as xr
 import tcx
 from benchmarks.measuring import table
 
-SEEDS = 20
+SEEDS = range(100, 120)
 Rng = np.random.Generator
 
 
@@ -204,7 +204,7 @@ def kinds(market: xr.Dataset) -> set[str]:
 
 def run(scratch: Path) -> None:
     frequencies = ("daily", "monthly")
-    markets = {name: [sound_market(seed, name) for seed in range(SEEDS)] for name in frequencies}
+    markets = {name: [sound_market(seed, name) for seed in SEEDS] for name in frequencies}
     rows = []
     for name, damage in DAMAGES.items():
         rows.append([name, f"`{damage.kind}`"])
@@ -212,7 +212,10 @@ def run(scratch: Path) -> None:
             if damage.is_daily_only and frequency != "daily":
                 rows[-1] += ["", "", ""]
                 continue
-            found = [kinds(damaged(m, damage, seed)) for seed, m in enumerate(markets[frequency])]
+            found = [
+                kinds(damaged(m, damage, seed))
+                for seed, m in zip(SEEDS, markets[frequency], strict=True)
+            ]
             named = sum(damage.kind in each for each in found)
             wrong = sum(bool(each - {damage.kind, *damage.also}) for each in found)
             rows[-1] += [sum(map(bool, found)), named, wrong]
@@ -227,6 +230,6 @@ def run(scratch: Path) -> None:
     for shape in [
         (n, start) for n in (1, 2, 5, 10, 30, 200) for start in ("2016-12", "2015", "1997")
     ]:
-        alarms = [bool(kinds(market)) for market in sound_markets(range(SEEDS), [shape])]
+        alarms = [bool(kinds(market)) for market in sound_markets(SEEDS, [shape])]
         rows.append([*shape, len(alarms), sum(alarms)])
     table(["Stocks", "From", "Sound markets", "With a finding"], rows)

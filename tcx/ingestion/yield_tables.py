@@ -169,7 +169,7 @@ def _header_above(table: TextTable, chosen: str | None) -> list[str]:
     candidates = [
         [cell.strip() for cell in cells]
         for cells in rows
-        if len(cells) == width and any(map(str.strip, cells[1:])) and not _is_dated(cells)
+        if len(cells) == width and not _is_dated(cells)
     ]
 
     def is_known(name: str) -> bool:
@@ -177,7 +177,9 @@ def _header_above(table: TextTable, chosen: str | None) -> list[str]:
         return bool(is_chosen or series.maturity(name) or series.is_per_period(name))
 
     known = (cells for cells in candidates if any(map(is_known, cells)))
-    return next(known, candidates[0] if candidates else [""] * width)
+    # A spreadsheet pads a title to the width of the table.
+    named = (cells for cells in candidates if any(cells[1:]))
+    return next(known, None) or next(named, [""] * width)
 
 
 def _rate_position(table: Table, others: list[int], chosen: str | None) -> int:

@@ -69,6 +69,13 @@ def _is_close(error: float, ret: float) -> bool:
 
 
 @step
+def _without_dividend(ret: float, price_return: float) -> float:
+    """A large dividend shows as a fall in price. If it shows as a leap in `ret`, that is wrong."""
+    is_credible = ret - price_return < 0.25 or abs(ret) < abs(price_return)
+    return price_return if -1 < price_return < ret and is_credible else ret
+
+
+@step
 def _staleness(change: float, ret: float, was_stale: bool) -> int:
     """A cap also stands still when the return is all dividend, but not when it is a loss."""
     is_still = abs(change) < 1e-9
@@ -152,9 +159,7 @@ def survey_tile(
                 if size > TOLERANCE:
                     signs |= 1 << DIFFERS
                     signs |= _predictions(change, ret, memory[stock, RETURN], memory[stock, CHANGE])
-                    base = (
-                        price_returns[row, stock] if -1 < price_returns[row, stock] < ret else ret
-                    )
+                    base = _without_dividend(ret, price_returns[row, stock])
                     if abs(change - base) <= TOLERANCE:
                         signs |= 1 << DIVIDEND
                     else:

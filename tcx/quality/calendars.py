@@ -29,9 +29,9 @@ def stray_dates(survey: Survey) -> np.ndarray:
         return np.zeros(len(survey.dates), bool)
     caps, moves = survey.by_date.count(signs.CAPS), survey.by_date.count(signs.MOVES)
     differing = _differing(survey)
-    is_thin = caps < 0.5 * _nearby(caps)
+    is_thin = caps < 0.75 * _nearby(caps)
     # The date after a thin one has few pairs, but has its returns.
-    is_still = (moves < 0.25 * _nearby(moves)) & (survey.by_date.count(signs.PAIRS) > 0.5 * caps)
+    is_still = (moves < 0.6 * _nearby(moves)) & (survey.by_date.count(signs.PAIRS) > 0.5 * caps)
     is_wrong = (differing > 0.5) & (np.median(differing) < 0.25)
     weekday = _weekdays(survey.dates)
     # A row dated a day or two early leaves its return to be counted again on the next date.
@@ -84,11 +84,14 @@ def find_missing_dates(
     at = np.flatnonzero(is_common & follows_gap & open_.dates & (error > 2.5 * usual))
     at = at[~np.isin(survey.dates[at].astype(str), list(share_updates))]
     if survey.frequency == "daily":
-        at = at[[not _updates_shares(survey, differing, each) for each in at]]
-        # A few stocks may share their dividend dates, and some of those follow a holiday.
+        at = at[[not _updates_shares(survey, differing, each) for each in at.tolist()]]
+        # Stocks may share the dates of dividends or filings, and some of those follow a holiday.
         is_plain = ~follows_gap & ~_month_turns(survey.dates)
-        by_chance = is_common[is_plain].sum() / max(is_plain.sum(), 1) * follows_gap.sum()
-        if by_chance > 0.02 and len(at) < 3 * by_chance + 3:
+        elsewhere = error[is_common & is_plain]
+        by_chance = len(elsewhere) / max(is_plain.sum(), 1) * follows_gap.sum()
+        if len(elsewhere) >= 4 and len(at) < 3 * by_chance + 3:
+            at = at[error[at] > 1.5 * elsewhere.max()]
+        elif by_chance > 0.02:
             at = at[moves[at] >= _MANY_STOCKS]
     if not len(at):
         return []

@@ -19,7 +19,7 @@ _CHANCE_MISS = 0.05
 def find_changes_of_unit(survey: Survey, open_: Unexplained) -> list[Finding]:
     pairs, jumps = (survey.by_date.count(sign) for sign in (signs.PAIRS, signs.JUMP))
     dates, factors = [], []
-    for at in np.flatnonzero((pairs >= 5) & (jumps >= 0.8 * pairs)):
+    for at in np.flatnonzero((pairs >= 5) & (jumps >= 0.8 * pairs)).tolist():
         rows = survey.jumps[survey.jumps[:, 0] == at]
         if len(rows) >= 4:
             low, middle, high = np.percentile((1 + rows[:, 2]) / (1 + rows[:, 3]), [25, 50, 75])

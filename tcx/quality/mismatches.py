@@ -32,7 +32,10 @@ def _most_that_differ(sign: int, tallies: Tallies, is_whole: bool) -> np.ndarray
 def _most_that_move(sign: int, tallies: Tallies, is_whole: bool) -> np.ndarray:
     votes, moves = tallies.count(sign), tallies.count(signs.MOVES)
     votes = votes - tallies.count(signs.STALE) - tallies.count(signs.STALE_OR_PAID)
-    return (votes >= 12) & (votes >= 0.35 * moves + (1.5 if is_whole else 2) * np.sqrt(moves))
+    # Returns that are unrelated to the caps are as often larger as smaller.
+    opposite = tallies.count(signs.CAP_LARGER + signs.RETURN_LARGER - sign)
+    is_one_sided = votes >= np.maximum(12, 1.8 * opposite + np.sqrt(moves))
+    return is_one_sided & (votes >= 0.35 * moves + (1.5 if is_whole else 2) * np.sqrt(moves))
 
 
 def _fits_logarithms(tallies: Tallies, is_whole: bool) -> np.ndarray:
@@ -200,6 +203,8 @@ def find_mismatches(survey: Survey, open_: Unexplained) -> list[Finding]:
             (open_.dates, marked_dates, by_date),
         ):
             kept &= marked <= 0.1 * tallies.count(signs.DIFFERS)
+        if max(open_.stocks.mean(), open_.dates.mean()) < 0.2:
+            open_.stocks[:] = open_.dates[:] = False
     return findings
 
 

@@ -46,12 +46,15 @@ def find_implied_dividends(survey: Survey, open_: Unexplained) -> list[Finding]:
         return (paid > usual + luck / np.sqrt(years)) & (tallies.count(signs.PAID) >= 12)
 
     by_stock, by_date = survey.by_stock.only(open_.stocks), survey.by_date.only(open_.dates)
+    if survey.frequency == "daily":
+        for tallies in (by_stock, by_date):
+            _doubt_daily_dividends(tallies)
     # Each stock's largest payment may be a spin-off, or a split that has its own finding.
     by_stock.sum(signs.PAID)[:] -= by_stock.rows[:, signs.LARGEST + signs.PAID]
     stocks = is_high(by_stock, 2 * HIGHEST_DIVIDEND_YIELD, 0.5)
     if all(is_high(each.total(), HIGHEST_DIVIDEND_YIELD, 0.1)[0] for each in (by_stock, by_date)):
         stocks = by_stock.count(signs.PAID) > 0
-    paid = survey.by_stock.sum(signs.PAID) * stocks
+    paid = (by_stock.sum(signs.PAID) + by_stock.rows[:, signs.LARGEST + signs.PAID]) * stocks
     # What is paid on dates that are explained must not count against the stocks.
     if not stocks.any() or survey.by_date.sum(signs.PAID)[~open_.dates].sum() > paid.sum() / 2:
         return []
@@ -69,6 +72,13 @@ def find_implied_dividends(survey: Survey, open_: Unexplained) -> list[Finding]:
             **labelled(survey, worst(paid), worst(by_date.sum(signs.PAID))),
         )
     ]
+
+
+def _doubt_daily_dividends(tallies: Tallies) -> None:
+    """`retx` vouches for a dividend, but not for one every few days."""
+    is_doubted = tallies.count(signs.DIVIDEND) > 0.2 * tallies.count(signs.PAIRS) + 5
+    for measure in (tallies.count, tallies.sum):
+        measure(signs.PAID)[is_doubted] += measure(signs.DIVIDEND)[is_doubted]
 
 
 def find_wrong_units(market: xr.Dataset, survey: Survey) -> list[Finding]:

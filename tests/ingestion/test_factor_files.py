@@ -39,6 +39,7 @@ PER_MONTH = {
     "WRDS": "dateff,mktrf,smb,rf\n20010131,0.0313,0.0657,0.0040\n20010228,-0.1005,0,0.0055\n",
     "WRDS, rf alone": "date,rf\n2001-01-01,0.0040\n2001-02-01,0.0055\n",
     "RF alone": ",RF\n200101,0.40\n200102,0.55\n200103,-99.99\n",
+    "RF before the date": "RF,\n0.40,200101\n0.55,200102\n",
     "Tidy Finance": "date,risk_free,mkt_excess\n2001-01-01,0.004,0.03\n2001-02-01,0.0055,-0.1\n",
 }
 

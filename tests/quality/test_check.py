@@ -185,6 +185,18 @@ def test_returns_of_other_stocks_imply_dividends():
     assert (finding.kind, set(finding.stocks)) == ("implied-dividends", {101, 102})
 
 
+@pytest.mark.parametrize(
+    ("kind", "spoil"),
+    [
+        ("split-mismatch", lambda ret: ret.where((ret.date != DAYS[9]) | (ret.stock != 101), 9)),
+        ("implied-dividends", lambda ret: -ret),
+        ("implied-dividends", lambda ret: ret.shift(date=3, fill_value=0)),
+    ],
+)
+def test_a_sound_retx_does_not_excuse_a_wrong_ret(kind, spoil):
+    assert only(walk().assign(retx=lambda m: m.ret, ret=lambda m: spoil(m.ret))).kind == kind
+
+
 def test_local_holidays_are_holes():
     market = walk(20)
     is_shut = (market.date.dt.day == 14) & (market.stock % 2 == 0)
@@ -239,6 +251,14 @@ def test_share_updates_after_a_holiday_are_no_missing_date(stocks, period):
     market["cap"] *= 0.99 ** (turns - turns[0])[:, None]
     assert not tcx.check(market)
     assert only(market.drop_sel(date="2015-06-10")).dates == ("2015-06-11",)
+
+
+def test_filings_that_all_stocks_make_on_one_date_are_no_missing_date():
+    dates = DAYS.drop(pd.Timestamp("2015-02-13"))
+    market = walk(40, dates)
+    filings = (dates - pd.Timedelta(days=44)).to_period("Q").asi8
+    market["cap"] *= 0.99 ** (filings - filings[0])[:, None]
+    assert not tcx.check(market)
 
 
 def test_ingest_can_vouch_for_a_date_by_its_prices():
