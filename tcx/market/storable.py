@@ -56,7 +56,7 @@ def store_variables(
             if variable.ndim < 2:
                 variable = variable.copy(data=np.asarray(variable.values))
             else:
-                steps = dict(zip(DIMS, chunk_shape, strict=True))
+                steps: dict[Any, int] = dict(zip(DIMS, chunk_shape, strict=True))
                 chunks[name] = {d: min(steps.get(d, n), n) for d, n in variable.sizes.items()}
                 variable = _chunked(variable, chunks[name])
             prepared[name] = _typed(name, variable)

@@ -5,6 +5,7 @@ from the copy a sweep restores any file of the frame that is damaged or was neve
 """
 
 import io
+import itertools
 import json
 import zipfile
 import zlib
@@ -18,6 +19,7 @@ from zarr.storage import MemoryStore
 from tcx.configs.index import DIM
 from tcx.results.schema import SERIES
 from tcx.storage import encodings, manifests
+from tcx.storage.audits import in_threads
 from tcx.storage.locations import ROOT, Location
 
 # Each configuration's statistics, in a group of their own to keep them out of the daily results.
@@ -125,10 +127,16 @@ def _name_of(copy: bytes) -> str:
 
 def install(location: Location, files: Files) -> None:
     """Write the files that differ. The root is last, for readers without tcx."""
-    keys = [key for key in sorted(files, key=ROOT.__eq__) if location.read(key) != files[key]]
-    for key in keys:
-        location.write(key, files[key], durable=True)
-    location.sync(keys, contents=False)
+
+    def update(key: str) -> bool:
+        if differs := location.read(key) != files[key]:
+            location.write(key, files[key], durable=True)
+        return differs
+
+    keys = [key for key in files if key != ROOT]
+    location.sync(itertools.compress(keys, in_threads(update, keys)), contents=False)
+    if ROOT in files and update(ROOT):
+        location.sync([ROOT], contents=False)
 
 
 def set_attributes(location: Location, attributes: Mapping[str, Any]) -> None:

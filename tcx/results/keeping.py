@@ -2,6 +2,7 @@
 
 import uuid
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 
 import xarray as xr
 
@@ -10,14 +11,14 @@ from tcx.configs.index import DIM
 from tcx.results import frames
 from tcx.results.frames import TABLE, TABLE_GROUP, Layout
 from tcx.results.progress import Progress, SweepState
-from tcx.results.schema import SERIES
-from tcx.storage import manifests, ownership
+from tcx.results.schema import PERIOD_END, PERIOD_START, QUOTES, SERIES
+from tcx.storage import disk, manifests, ownership
 from tcx.storage.encodings import group_document
 from tcx.storage.leases import Lease
 from tcx.storage.locations import ROOT, stamp
 from tcx.storage.manifests import IDENTITY, Entry, Manifest
 
-_ARRAYS = (DIM, *AXES, "date", "rf", *SERIES, TABLE, TABLE_GROUP)
+_ARRAYS = (DIM, *AXES, "date", "rf", PERIOD_START, PERIOD_END, QUOTES, *SERIES, TABLE, TABLE_GROUP)
 
 
 @dataclass
@@ -35,9 +36,8 @@ class Keeper:
         self.state.complete = bool(self.frame and self.progress.finished.all())
         notes = {"state": asdict(self.state), "frame": self.frame, "installing": installing}
         notes |= self.progress.notes()
-        manifest = Manifest(
-            "results", self.identity, self.progress.checksums, self.lease.token, notes
-        )
+        writer = "" if self.state.complete else self.lease.token
+        manifest = Manifest("results", self.identity, self.progress.checksums, writer, notes)
         self.lease.check()
         manifest.save(self.lease.location)
 
@@ -51,6 +51,8 @@ class Keeper:
         location.write(ROOT, root, durable=True)
         arrays = {*_ARRAYS, *(earlier.arrays if earlier else ())}
         location.delete(list(ownership.array_files(location, arrays)))
+        for name in () if location.is_url else arrays & location.entries().keys():
+            disk.prune(Path(location.address, name))
 
     def set_frame(self, frame: xr.Dataset) -> None:
         location, progress = self.lease.location, self.progress

@@ -83,7 +83,7 @@ def _save(to_netcdf: Callable[..., Any], path: Path) -> None:
 
 def open_netcdf(path: Path, **options: Any) -> xr.Dataset:
     """Lazily, or from memory where the library cannot open the path."""
-    opening = partial(xr.open_dataset, engine="netcdf4", cache=False, **options)
+    opening: Any = partial(xr.open_dataset, engine="netcdf4", cache=False, **options)
     if str(path).isascii():
         return disk.patiently(opening, path)
     try:

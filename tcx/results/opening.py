@@ -13,7 +13,7 @@ from tcx.errors import SelectionError, StoreError, TcxWarning
 from tcx.results.contents import ADVICE, Contents
 from tcx.results.frames import COLUMN, TABLE_GROUP
 from tcx.results.netcdf import read_netcdf
-from tcx.results.progress import ATTRIBUTE
+from tcx.results.progress import ATTRIBUTE, Progress
 from tcx.results.records import table_summary, with_table
 from tcx.results.schema import FOR_SMOOTHING, SERIES, with_origin
 from tcx.storage import ownership
@@ -67,6 +67,19 @@ def open_selection(
     return _as_shown(results, contents)
 
 
+def what_is_lacking(path: PathLike) -> str | None:
+    """In a line, what `partial=True` leaves out of a store. None if nothing."""
+    location = Location.of(path)
+    if location.is_file() or not (progress := _progress(_contents(location))):
+        return None
+    counts = {
+        "are still to compute, by the same sweep": progress.missing.sum(),
+        "are left out since a sweep failed, and `tcx check` names them": progress.given_up.sum(),
+    }
+    total = len(progress.finished)
+    return "; ".join(f"{n:,} of {total:,} {text}" for text, n in counts.items() if n) or None
+
+
 def open_rows(
     location: Location, rows: np.ndarray, configs: xr.Coordinates, series: Sequence[str]
 ) -> xr.Dataset:
@@ -91,11 +104,15 @@ def _contents(location: Location) -> Contents:
     return contents
 
 
+def _progress(contents: Contents) -> Progress | None:
+    """None where nothing is missing, or no sweep has left a record."""
+    is_under_way = contents.state and contents.layout and not contents.state.complete
+    return contents.progress()[0] if is_under_way else None
+
+
 def _finished_part(stored: xr.Dataset, contents: Contents, partial: bool) -> xr.Dataset:
-    assert contents.state
-    if not contents.manifest and (contents.state.complete or not contents.layout):
+    if not (progress := _progress(contents)):
         return stored
-    progress, _ = contents.progress()
     location, labels = contents.location, stored[DIM].values
     if progress.missing.any() and not partial:
         missing = labels[progress.missing]

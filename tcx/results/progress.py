@@ -4,7 +4,7 @@ The manifest says which rows are finished. A store of format 1 has none, so its 
 """
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -109,17 +109,14 @@ class Progress:
             rows &= announced
         self.checksums |= {key: entry.checksums[key] for key in written}
 
-    def settle(self, location: Location, layout: Layout, journal: Iterable[Entry]) -> list[str]:
-        """Take in what a killed or running sweep has announced. Returns the chunks found."""
+    def settle(self, location: Location, layout: Layout, journal: Sequence[Entry]) -> None:
+        """Take in what a killed or running sweep has announced."""
 
         def written(entry: Entry) -> list[str]:
             return [k for k, each in entry.checksums.items() if _checksum_at(location, k) == each]
 
-        entries, keys = list(journal), []
-        for entry, found in zip(entries, in_threads(written, entries), strict=True):
+        for entry, found in zip(journal, in_threads(written, journal), strict=True):
             self.take_in(entry, layout, found)
-            keys += found
-        return keys
 
     def damaged_blocks(
         self, location: Location, layout: Layout, blocks: Iterable[int], progress: bool | None

@@ -83,7 +83,8 @@ def _restore_frame(location: Location) -> bool:
 
 
 def _frame_damage(contents: Contents, layout: Layout) -> dict[str, str]:
-    nodes, keys = manifests.listed_nodes(contents.root), []
+    nodes = manifests.listed_nodes(contents.root)
+    keys: list[str] = []
     for name in contents.guard.arrays:
         is_filled = name in layout.widths
         keys += [f"{name}/{ROOT}"] if is_filled else audits.keys_of(name, nodes[name])

@@ -107,10 +107,10 @@ class ResultsStore:
         labels = self._earlier.labels if self._earlier else {DIM: np.array([])}
         done, size = self._keeper.progress, self.layout.rows_per_block
         row_of = {label: row for row, label in enumerate(labels[DIM].tolist())}
-        self._new = {label: each for label, each in self._configs.items() if label not in row_of}
-        row_of.update(zip(self._new, range(len(row_of), len(row_of) + len(self._new)), strict=True))
+        self.new = {label: each for label, each in self._configs.items() if label not in row_of}
+        row_of.update(zip(self.new, range(len(row_of), len(row_of) + len(self.new)), strict=True))
         self.rows = np.fromiter(map(row_of.__getitem__, self._configs), np.int64)
-        done.extend(len(self._new))
+        done.extend(len(self.new))
 
         blocks = np.unique(self.rows // size).tolist()
         self.damaged = done.damaged_blocks(self._location, self.layout, blocks, progress)
@@ -155,12 +155,10 @@ class ResultsStore:
                 with suppress(FileNotFoundError):
                     self._location.sync([key])
         needs_frame = has_work and not keeper.frame
-        if earlier is None or self._new or needs_frame or earlier.is_frame_broken:
+        if earlier is None or self.new or needs_frame or earlier.is_frame_broken:
             parts = [earlier.labels] if earlier else []
-            if self._new:
-                parts.append(
-                    {str(n): v.values for n, v in coordinates(self._new).variables.items()}
-                )
+            if self.new:
+                parts.append({str(n): v.values for n, v in coordinates(self.new).variables.items()})
             keeper.set_frame(self.recording.frame(self._market, config_coordinates(_joined(parts))))
         if keeper.frame:
             keeper.settle()

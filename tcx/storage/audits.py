@@ -16,7 +16,8 @@ from tcx.storage.guards import Guard
 from tcx.storage.locations import ROOT, DamageError, Location
 from tcx.storage.manifests import Manifest, expects_manifest
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 THREADS = 8
 
 

@@ -90,21 +90,24 @@ def move(source: Path, target: Path) -> None:
 
 def link(source: Path, target: Path) -> None:
     """A second name for a file, or a copy where the file system has no hard links."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if source.is_symlink():
+        target.symlink_to(source.readlink())
+        return
     try:
-        _with_folder(target, lambda: os.link(source, target, follow_symlinks=False), retry=False)
-    except (OSError, NotImplementedError):
-        _with_folder(target, lambda: shutil.copy2(source, target, follow_symlinks=False))
-        if not target.is_symlink():
-            sync(target)
+        os.link(source, target)
+    except OSError:
+        patiently(shutil.copyfile, source, target)
+        sync(target)
+        shutil.copystat(source, target)
 
 
-def _with_folder(path: Path, operation: Callable[[], Any], *, retry: bool = True) -> None:
-    attempt = (lambda: patiently(operation)) if retry else operation
+def _with_folder(path: Path, operation: Callable[[], Any]) -> None:
     try:
-        attempt()
+        patiently(operation)
     except FileNotFoundError:
         path.parent.mkdir(parents=True, exist_ok=True)
-        attempt()
+        patiently(operation)
 
 
 def delete(path: Path) -> None:
@@ -115,6 +118,13 @@ def delete(path: Path) -> None:
 def delete_tree(folder: Path) -> None:
     with suppress(FileNotFoundError):
         patiently(shutil.rmtree, folder)
+
+
+def prune(folder: Path) -> None:
+    """Remove a folder, and those in it, as far as they are empty."""
+    for parent, _, _ in os.walk(folder, topdown=False):
+        with suppress(OSError):
+            Path(parent).rmdir()
 
 
 def sync(path: Path, *, barrier: bool = False) -> None:

@@ -64,8 +64,7 @@ class Guard:
 
     def __getstate__(self) -> dict[str, Any]:
         """A large sweep has too many checksums to send with every task."""
-        light = {"checksums": {}, "substitutes": {}} if self.growing else {}
-        return {**vars(self), **light}
+        return {**vars(self), "checksums": {}, "substitutes": {}} if self.growing else vars(self)
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
         if key in self.substitutes:
@@ -85,9 +84,8 @@ class Guard:
         """The arrays and groups in a group, without clutter and conflicting copies."""
         return {
             name: True
-            for name, is_folder in self.location.entries(key).items()
-            if is_folder
-            and not self._is_copy(name)
+            for name in self.location.entries(key)
+            if not self._is_copy(name)
             and self.location.read(f"{key}/{name}/{ROOT}".lstrip("/")) is not None
         }
 
@@ -142,7 +140,7 @@ class Guard:
             return False
         _latest.clear()
         _latest[self.location, self.identity] = manifest.checksums
-        return any(each.checksums.get(key) == found for each in (manifest, *journal))
+        return found in (manifest.checksums.get(key), *(e.checksums.get(key) for e in journal))
 
     def _check_not_replaced(self, key: str, content: bytes | None) -> None:
         if self.checksums is not None and (current := Manifest.at(self.location)):

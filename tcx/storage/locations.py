@@ -60,20 +60,22 @@ class Location:
 
     @property
     def filesystem(self) -> Any:
+        return self._resolved()[0]
+
+    def path(self, key: str = "") -> str:
+        """The name of `key` for `filesystem`."""
+        return f"{self._resolved()[1].rstrip('/')}/{key}" if key else self._resolved()[1]
+
+    def _resolved(self) -> tuple[Any, str]:
         if not self.is_url:
-            return fsspec.filesystem("file")
+            return fsspec.filesystem("file"), self.address
         if self.address.startswith(("s3://", "s3a://")):
             require("s3fs", extra="s3", purpose="A store on S3")
         try:
             # Other processes write here too, so a cached listing would mislead.
-            options = {**self.options, "use_listings_cache": False}
-            return fsspec.url_to_fs(self.address, **options)[0]
+            return fsspec.url_to_fs(self.address, **{**self.options, "use_listings_cache": False})
         except (ImportError, ValueError) as error:
             raise StoreError(f"Cannot reach {self}: {error}") from error
-
-    def path(self, key: str = "") -> str:
-        """The name of `key` for `filesystem`."""
-        return f"{self.address}/{key}" if key else self.address
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
         """A file or a part of it. None means that it is absent, never that reading failed."""
@@ -136,7 +138,7 @@ class Location:
         with self._reporting("list", key), suppress(*disk.ABSENT):
             if not self.is_url:
                 return disk.entries(Path(self.address, key))
-            folder = self._bare(key)
+            folder = self.path(key).rstrip("/")
             return {
                 name.rpartition("/")[2]: entry["type"] == "directory"
                 for entry in self.filesystem.ls(self.path(key), detail=True)
@@ -149,7 +151,7 @@ class Location:
         if self.address.startswith(("s3://", "s3a://")):
             # One request for the whole tree. Elsewhere, fsspec's `find` swallows errors.
             with self._reporting("list", key):
-                start = len(self._bare(key)) + 1
+                start = len(self.path(key).rstrip("/")) + 1
                 found = (name[start:] for name in self.filesystem.find(self.path(key)))
                 return [name for name in found if name]
         files = []
@@ -160,7 +162,9 @@ class Location:
 
     def is_file(self) -> bool:
         with self._reporting("read", ""), suppress(*disk.ABSENT):
-            return self.filesystem.info(self.path())["type"] != "directory"
+            # A web server shows a folder as a page.
+            is_store = self.is_url and self.read(ROOT) is not None
+            return not is_store and self.filesystem.info(self.path())["type"] != "directory"
         return False
 
     def is_vacant(self) -> bool:
@@ -172,10 +176,6 @@ class Location:
             or (name == MANIFEST_FOLDER and not self.entries(name))
             for name in self.entries()
         )
-
-    def _bare(self, key: str) -> str:
-        """`key` as the file system's listings name it."""
-        return fsspec.core.strip_protocol(self.path(key)).rstrip("/")
 
     @contextmanager
     def _reporting(self, action: str, key: str) -> Iterator[None]:

@@ -37,7 +37,7 @@ class Manifest:
     kind: str
     identity: str
     checksums: dict[str, int] = field(default_factory=dict)
-    # The token of the lease whose journal entries count.
+    # The token of the lease whose journal entries count. A complete store has none.
     writer: str = ""
     # What else this kind of store must remember.
     notes: dict[str, Any] = field(default_factory=dict)
@@ -91,7 +91,9 @@ def journal_keys(location: Location) -> list[str]:
 
 def read_manifest(location: Location) -> tuple[Manifest | None, list[Entry]]:
     """The manifest, and the journal entries that it does not include yet."""
-    # In this order, since an entry is deleted only after the manifest has taken it in.
+    if not (manifest := Manifest.at(location)) or not manifest.writer:
+        return manifest, []
+    # Then the manifest again, since an entry is deleted only after it has been taken in.
     found = [(key, _unpacked(location.read(key))) for key in journal_keys(location)]
     manifest = Manifest.at(location)
     entries = [

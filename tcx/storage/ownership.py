@@ -1,6 +1,7 @@
 """Which stores, and which files in them, are tcx's own. It never deletes any other."""
 
 import json
+import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
@@ -10,6 +11,7 @@ from tcx.storage.locations import DRAFT, ROOT, DamageError, Location
 
 # An array that each kind of store has, by which one of format 1 is known without its root.
 _LANDMARKS = {"market": "cap", "results": "tc_sell"}
+_GROUP = re.compile(rb'"node_type":\s*"group"')
 
 
 def kind_at(location: Location) -> str | None:
@@ -47,6 +49,6 @@ def arrays_in(location: Location) -> set[str]:
     found = set()
     for name, is_folder in location.entries().items():
         inside = location.entries(name) if is_folder and name != manifests.FOLDER else {}
-        if ROOT in inside and b'"group"' not in (location.read(f"{name}/{ROOT}") or b""):
+        if ROOT in inside and not _GROUP.search(location.read(f"{name}/{ROOT}") or b""):
             found.add(name)
     return found

@@ -28,7 +28,8 @@ def seal(draft: DraftStore, attributes: Mapping[str, Any]) -> None:
     for key in manifests.COPIES:
         draft.put(key, manifest.packed())
     draft.put(manifests.MARKER, group_document({}))
-    names = Guard(draft.location, "", manifest.arrays, "").entries()
+    # Besides its own, a store may have arrays that the user has appended with xarray.
+    names = {*manifest.arrays, *Guard(draft.location, "", manifest.arrays, "").entries()}
     nodes = {f"{name}/{ROOT}": disk.read(draft.folder / name / ROOT) for name in names}
     draft.put(ROOT, root_document(attributes, nodes))
     draft.flush()

@@ -12,6 +12,7 @@ from tcx.errors import ConfigError, MarketError, TcxError
 from tcx.storage.encodings import UNWRITTEN
 
 Compute = Callable[[Sequence[Config], Panel], np.ndarray]
+Attempt = tuple[Sequence[Config], np.ndarray | TcxError]
 
 # What a configuration can be at fault for. Anything else stops a sweep at once.
 FAULTS = (ConfigError, MarketError)
@@ -21,12 +22,15 @@ MOST_NAMED = 5
 
 def naming_failure(compute: Compute, configs: Sequence[Config], panel: Panel) -> np.ndarray:
     """`compute`, with the label of the first configuration that fails added to its error."""
-    for part, outcome in _attempts(compute, configs, panel):
-        if isinstance(outcome, TcxError):
-            raise type(outcome)(f"{outcome} The configuration is {part[0].label!r}.") from outcome
-        if len(part) == len(configs):
-            return outcome
-    raise ConfigError(f"A strategy failed once and then ran, near {configs[0].label!r}.")
+    try:
+        return compute(configs, panel)
+    except FAULTS as error:
+        attempts = _halves(compute, configs, panel) if len(configs) > 1 else [(configs, error)]
+        for part, fault in attempts:
+            if isinstance(fault, TcxError):
+                fault.args = (f"{fault} The configuration is {part[0].label!r}.",)
+                raise fault from fault.__cause__
+        raise
 
 
 def sparing_failures(
@@ -40,9 +44,7 @@ def sparing_failures(
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _attempts(
-    compute: Compute, configs: Sequence[Config], panel: Panel
-) -> Iterator[tuple[Sequence[Config], np.ndarray | TcxError]]:
+def _attempts(compute: Compute, configs: Sequence[Config], panel: Panel) -> Iterator[Attempt]:
     """Halves what fails, in order, until each error belongs to one configuration."""
     outcome: np.ndarray | TcxError
     try:
@@ -53,6 +55,10 @@ def _attempts(
         yield configs, outcome
         return
     del outcome  # Its traceback holds the block's arrays.
+    yield from _halves(compute, configs, panel)
+
+
+def _halves(compute: Compute, configs: Sequence[Config], panel: Panel) -> Iterator[Attempt]:
     yield from _attempts(compute, configs[: len(configs) // 2], panel)
     yield from _attempts(compute, configs[len(configs) // 2 :], panel)
 

@@ -52,9 +52,9 @@ def into_store(
         done = int(kept.progress.finished[kept.rows].sum())
         neighbours = [todo[row] for row in np.setdiff1d(list(todo), kept.rows).tolist()]
         kept.check_data(runner.load(market, [*configs.values(), *neighbours], hashed=True))
-        if todo and kept.has_earlier_results:
+        if kept.new and kept.has_earlier_results:
             # A fault in the request should come up before the store is extended or cleared.
-            _rehearse(runner, likeliest_to_fail(list(todo.values())), named=True)
+            _rehearse(runner, likeliest_to_fail(list(kept.new.values())), named=True)
         kept.admit(has_work=bool(todo))
         if kept.damaged:
             notify(f"Repairing {counted(len(kept.damaged), 'damaged block')}", progress=progress)

@@ -16,8 +16,8 @@ from distributed import Client, LocalCluster
 from processes import LOOPBACK, PYTHON, free_port, run_tcx, running, scheduler, wait_until, worker
 
 import tcx
-from tcx.engine import scan
 from tcx.results.writing import ChunkWriter
+from tcx.storage import direct
 from tcx.sweeps import clusters
 
 GRID = tcx.grid(strategy=["equal", "diversity"], d=[4, 9], alpha=0.5, tc=np.arange(20) / 1000)
@@ -102,8 +102,8 @@ class TestWithTwoWorkers:
         market = market.where(market.stock != market.stock[3]).assign(rf=market.rf)
         configs = GRID.isel(config=slice(64))
         expected = tcx.sweep(market, configs)
-        monkeypatch.setattr(scan, "copy_to_lanes", lambda *_: pytest.fail("read on the client"))
         with monkeypatch.context() as patch:
+            patch.setattr(direct, "decode", lambda *_: pytest.fail("read on the client"))
             patch.setattr(ChunkWriter, "write", lambda *_: pytest.fail("written by the client"))
             found = tcx.sweep(market, configs, client=client, store=f"{s3}/cluster.zarr")
         xr.testing.assert_identical(found, expected)

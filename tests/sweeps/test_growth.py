@@ -1,6 +1,7 @@
 """Stores with coarse records, with axes that they lacked, and with configurations that fail."""
 
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from markets import DATA
 import tcx
 from tcx.cli import main
 from tcx.configs.axes import AXES
-from tcx.results.opening import open_selection
+from tcx.results.opening import open_selection, what_is_lacking
+from tcx.results.store import ResultsStore
 from tcx.sweeps import failures
 
 WEALTH = {"variables": ["wealth"]}
@@ -18,7 +20,8 @@ WEALTH = {"variables": ["wealth"]}
 
 @pytest.mark.parametrize("record", ["daily", "monthly", "yearly"])
 def test_a_store_keeps_the_summary_of_the_daily_values(rough, sixty, results, tmp_path, record):
-    tcx.sweep(rough, sixty.isel(config=slice(7)), store=tmp_path, record=record)
+    first = tcx.sweep(rough, sixty.isel(config=slice(7)), store=tmp_path, record=record)
+    xr.testing.assert_identical(tcx.open_results(tmp_path), first)
     stored = tcx.sweep(rough, sixty, store=tmp_path, record=record)
     xr.testing.assert_identical(stored, tcx.sweep(rough, sixty, record=record))
     xr.testing.assert_identical(tcx.open_results(tmp_path), stored)
@@ -85,6 +88,17 @@ def test_a_configuration_that_fails_blocks_no_other(example, tmp_path, capsys):
     xr.testing.assert_identical(tcx.open_results(tmp_path), others)
     assert main(["info", str(tmp_path)]) == main(["check", str(tmp_path)]) == 0
     assert "since a sweep failed: 15\n  own d=4 tc=0%" in capsys.readouterr().out
+
+
+def test_a_failure_found_on_resuming_is_given_up_too(example, tmp_path, monkeypatch):
+    grid = tcx.grid(strategy=["equal", tcx.Strategy.from_weights("own", fails_on_four)], d=4)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(ResultsStore, "close", Mock(side_effect=KeyboardInterrupt))
+        tcx.sweep(example, grid, store=tmp_path, **WEALTH)
+    assert what_is_lacking(tmp_path) == "1 of 2 are still to compute, by the same sweep"
+    with pytest.raises(tcx.TcxError, match="'own d=4 tc=0%' failed"):
+        tcx.sweep(example, grid, store=tmp_path, **WEALTH)
+    assert what_is_lacking(tmp_path).startswith("1 of 2 are left out")
 
 
 def test_a_sweep_that_fails_too_often_stops_and_can_be_mended(example, tmp_path, monkeypatch):

@@ -157,6 +157,7 @@ def test_a_faulty_request_leaves_the_store_as_it_was(rough, sixty, results, stor
     xr.testing.assert_identical(tcx.sweep(rough, configs, store=store), tcx.sweep(rough, configs))
 
 
+@pytest.mark.filterwarnings("ignore:The list of d=3 leaves out")
 def test_a_score_variable_binds_the_store_once_a_result_rests_on_it(rough, store, monkeypatch):
     tcx.sweep(rough, tcx.grid(strategy="equal", d=3), store=store)
     configs = tcx.grid(strategy=tcx.Strategy.from_variable("own", "score"), d=3)
