@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.measuring import Usage, process, table
 from tcx.wrds.tables import STOCK_FILES
-from tests.postgres import LOOPBACK, PASSWORD, PROGRAMS, USER, running
+from tests.postgres import LOOPBACK, PASSWORD, PROGRAMS, USER, Postgres, running
 
 STOCKS, DAYS = 7000, 1000
 REPEATS = 3
@@ -34,37 +34,45 @@ with psycopg.connect(sys.argv[1]) as connection, open(sys.argv[3], "wb") as file
 """
 
 
-def run(scratch: Path, stocks: int = STOCKS) -> None:
+def run(scratch: Path) -> None:
+    with running() as server:
+        fill(server)
+        compare(server, scratch)
+
+
+def fill(server: Postgres) -> None:
+    server.create_tables()
+    server.admin.execute(ROWS.format(stocks=STOCKS, days=DAYS))
+    server.admin.execute("VACUUM ANALYZE crsp.dsf_v2")
+
+
+def compare(server: Postgres, scratch: Path) -> None:
     columns = ", ".join(STOCK_FILES["daily"].columns)
     copy = f"COPY (SELECT {columns} FROM crsp.dsf_v2) TO STDOUT (FORMAT csv, HEADER)"
     folder, file = scratch / "fetched", scratch / "copied.csv"
-    with running() as server:
-        server.create_tables()
-        server.admin.execute(ROWS.format(stocks=stocks, days=DAYS))
-        server.admin.execute("VACUUM ANALYZE crsp.dsf_v2")
-        login = (
-            f"host={LOOPBACK} hostaddr={LOOPBACK} port={server.port} dbname=wrds user={USER} "
-            "sslmode=disable"
-        )
-        flags = [f"--{name}={value}" for name, value in server.login.items()]
-        commands = {
-            "`tcx fetch`": [sys.executable, "-m", "tcx", "fetch", "-o", folder, *flags],
-            "psycopg's COPY to a file": [sys.executable, "-c", PSYCOPG, login, copy, file],
-            "psql's COPY to a file": [PROGRAMS / "psql", "-X", login, "-c", copy, "-o", file],
-        }
-        runs: dict[str, list[Usage]] = {name: [] for name in commands}
-        sizes = {}
-        for _ in range(REPEATS):
-            for name, command in commands.items():
-                runs[name].append(process(*command, env={"PGPASSWORD": PASSWORD}))
-                written = [file] if file.exists() else folder.iterdir()
-                sizes[name] = sum(path.stat().st_size for path in written)
-                file.unlink(missing_ok=True)
-                shutil.rmtree(folder, ignore_errors=True)
+    login = (
+        f"host={LOOPBACK} hostaddr={LOOPBACK} port={server.port} dbname=wrds user={USER} "
+        "sslmode=disable"
+    )
+    flags = [f"--{name}={value}" for name, value in server.login.items()]
+    commands = {
+        "`tcx fetch`": [sys.executable, "-m", "tcx", "fetch", "-o", folder, *flags],
+        "psycopg's COPY to a file": [sys.executable, "-c", PSYCOPG, login, copy, file],
+        "psql's COPY to a file": [PROGRAMS / "psql", "-X", login, "-c", copy, "-o", file],
+    }
+    runs: dict[str, list[Usage]] = {name: [] for name in commands}
+    sizes = {}
+    for _ in range(REPEATS):
+        for name, command in commands.items():
+            runs[name].append(process(*command, env={"PGPASSWORD": PASSWORD}))
+            written = [file] if file.exists() else folder.iterdir()
+            sizes[name] = sum(path.stat().st_size for path in written)
+            file.unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
     seconds = {name: [usage.seconds for usage in each] for name, each in runs.items()}
     ours = statistics.median(seconds["`tcx fetch`"])
     table(
-        [f"{stocks * DAYS:,} rows", "Median (range)", "`tcx fetch` over it", "Memory", "On disk"],
+        [f"{STOCKS * DAYS:,} rows", "Median (range)", "`tcx fetch` over it", "Memory", "On disk"],
         [
             [
                 name,
