@@ -46,6 +46,7 @@ GRANT SELECT ON ALL TABLES IN SCHEMA crsp TO reader;
 class Postgres:
     port: int
     admin: psycopg.Connection
+    socket_folder: str = ""
 
     @property
     def login(self):
@@ -76,12 +77,14 @@ def running():
         call("initdb", "-U", "admin", "-E", "UTF8", "--locale=C", "--no-sync", "--auth=trust")
         with socket.create_server((LOOPBACK, 0)) as probe:
             port = probe.getsockname()[1]
+        sockets = "" if os.name == "nt" else name
         (data / "pg_hba.conf").write_text(
             f"host all admin {LOOPBACK}/32 trust\nhost all all {LOOPBACK}/32 scram-sha-256\n"
+            "local all all scram-sha-256\n"
         )
         (data / "postgresql.auto.conf").write_text(
-            f"listen_addresses = '{LOOPBACK}'\nport = {port}\nunix_socket_directories = ''\n"
-            "fsync = off\nautovacuum = off\n"
+            f"listen_addresses = '{LOOPBACK}'\nport = {port}\nfsync = off\nautovacuum = off\n"
+            f"unix_socket_directories = '{sockets}'\n"
         )
         call("pg_ctl", "-w", "-l", Path(name, "log"), "start")
         try:
@@ -89,7 +92,7 @@ def running():
                 first.execute("CREATE DATABASE wrds")
                 first.execute(f"CREATE ROLE {USER} LOGIN PASSWORD '{PASSWORD}'")
             with connect(port) as admin:
-                yield Postgres(port, admin)
+                yield Postgres(port, admin, sockets)
         finally:
             call("pg_ctl", "-w", "-m", "immediate", "stop")
 

@@ -93,6 +93,12 @@ def test_no_password_and_nobody_to_ask(server, folder, monkeypatch):
         tcx.fetch(folder, **server.login)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="the test server has no socket there")
+def test_a_local_socket_needs_no_tls(server, folder):
+    tcx.fetch(folder, host=server.socket_folder, port=server.port, user=USER)
+    assert (folder / "daily-2020.csv.gz").exists()
+
+
 def test_a_port_where_nothing_listens(server, folder):
     with socket.socket() as reserved:
         reserved.bind((LOOPBACK, 0))
