@@ -111,6 +111,9 @@ def _add_info(commands: Commands) -> None:
         description="Describe a market, with its ingest report, or the results of a sweep.",
     )
     parser.add_argument("path", metavar="PATH", help="a store, a URL or a netCDF file of results")
+    parser.add_argument(
+        "--partial", action="store_true", help="as in show; an unfinished store is described anyway"
+    )
     parser.set_defaults(run=_info)
 
 

@@ -4,19 +4,20 @@ import itertools
 import warnings
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import duckdb
 import numpy as np
 import pandas as pd
 
 from tcx.errors import InputError, TcxWarning
+from tcx.files.conversion import Binding, Conversion
 from tcx.files.database import run_watched
 from tcx.files.labels import NO_DAY, parse_days, parse_stocks
-from tcx.files.numbers import Number, decimal_mark
+from tcx.files.numbers import Number
 from tcx.files.tables import Relation, Spelling, Table
 from tcx.progress import progress_bar
 
@@ -25,8 +26,6 @@ EXCEL_ROWS = 1_048_576
 
 Columns: TypeAlias = dict[str, np.ndarray]
 
-_UNREADABLE = "tcx: unreadable number"
-_NUMERIC_TYPES = ("INT", "FLOAT", "DOUBLE", "DECIMAL")
 _serial = itertools.count()
 
 
@@ -38,25 +37,6 @@ class Workbench:
     scratch: Path
     spelling: Spelling
     progress: bool | None = False
-
-
-@dataclass(frozen=True)
-class Binding:
-    """A table, and the position of the column that plays each role in it."""
-
-    table: Table
-    positions: Mapping[str, int]
-    # The text of each role that has no column, and is the same in all rows.
-    constants: Mapping[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def by_name(cls, table: Table, names: Mapping[str, str]) -> "Binding":
-        positions = {}
-        for role, name in names.items():
-            if (at := table.find(name)) is None:
-                raise InputError(f"{table.name} has no column {name!r}. It has: {table.listing()}.")
-            positions[role] = at
-        return cls(table, positions)
 
 
 class Staged:
@@ -160,7 +140,7 @@ class Staged:
                 name = f"enum_code({name}::{self._enum(role)})"
             chosen.append(name)
         with self.db.cursor() as cursor:
-            arrays = cursor.execute(
+            arrays = cursor.sql(
                 f"SELECT {', '.join(chosen)} FROM {self.name} "
                 f"WHERE rowid >= {start} AND rowid < {self.count if stop is None else stop}"
             ).fetchnumpy()
@@ -229,83 +209,8 @@ class Staged:
         self._shown = done
 
     def _insert(self, binding: Binding, source: Relation) -> None:
-        raw, values = self._expressions(binding, source)
-        read = ", ".join(f"{values[role]} AS {name}" for role, name in self.fields.items())
-        checked = ", ".join(
-            f"if(isinf({name}), error('{_UNREADABLE}'), {name})" if role in self.numbers else name
-            for role, name in self.fields.items()
-        )
-        sql = f"INSERT INTO {self.name} SELECT {checked} FROM (SELECT {read} FROM {source.sql})"
-        try:
+        decimal = self.bench.spelling.decimal
+        cells = Conversion(self.db, binding, source, self.fields, self.numbers, decimal)
+        sql = f"INSERT INTO {self.name} {cells.query}"
+        with cells.naming_faults(lambda row, role: self.place(self.count + row, role)):
             self.count += run_watched(self.db, sql, source.parameters, self._show_progress)[0][0]
-        except duckdb.InvalidInputException as error:
-            if _UNREADABLE not in str(error):
-                raise
-            raise self._unreadable(source, raw, values) from None
-
-    def _expressions(
-        self, binding: Binding, source: Relation
-    ) -> tuple[dict[str, str], dict[str, str]]:
-        """SQL for each role's cell as text, and for its value."""
-        described = self._query("DESCRIBE FROM {}", source)
-        numeric = {row[0] for row in described if _is_numeric(row[1])}
-        columns = {role: f"c{at}" for role, at in binding.positions.items()}
-        raw = {role: f"{columns.get(role, 'NULL')}::VARCHAR" for role in self.fields}
-        written = [raw[role] for role in self.numbers if columns.get(role) not in numeric]
-        decimal = self.bench.spelling.decimal or self._decimal(binding.table, source, written)
-        values = {role: f"coalesce({text}, '')" for role, text in raw.items()}
-        values |= {
-            role: str(duckdb.ConstantExpression(text)) for role, text in binding.constants.items()
-        }
-        for role, number in self.numbers.items():
-            is_text = columns.get(role) not in numeric
-            column = raw[role] if is_text else columns[role]
-            values[role] = number.sql(column, is_text=is_text, decimal=decimal)
-        return raw, values
-
-    def _decimal(self, table: Table, source: Relation, texts: list[str]) -> str:
-        if not texts:
-            return "."
-        found = self._query(
-            f"SELECT v FROM (SELECT unnest([{', '.join(texts)}]) AS v FROM {{}}) "
-            "WHERE regexp_matches(v, '[.,][0-9]') LIMIT 5000",
-            source,
-        )
-        sample = [row[0] for row in found]
-        if mark := decimal_mark(sample):
-            return mark
-        for value in sample:
-            if value.strip()[-3:].isdigit() and ("," in value or table.may_group_by_points):
-                raise InputError(
-                    f"{table.name}: the mark in {value[:60]!r} could separate decimals or "
-                    "thousands, and no other number settles it. Name the decimal mark with "
-                    "--decimal (decimal=), as '.' or ','."
-                )
-        return "."
-
-    def _unreadable(
-        self, source: Relation, raw: Mapping[str, str], values: Mapping[str, str]
-    ) -> InputError:
-        roles = list(self.numbers)
-        cases = " ".join(
-            f"WHEN isinf({values[role]}) THEN ['{i}', {raw[role]}]" for i, role in enumerate(roles)
-        )
-        [(row, (which, text))] = self.db.execute(
-            f"SELECT * FROM (SELECT row_number() OVER () - 1, CASE {cases} END AS fault "
-            f"FROM {source.sql}) WHERE fault IS NOT NULL LIMIT 1",
-            source.parameters,
-        ).fetchall()
-        advice = "Mend the cell, or empty it if the value is unknown."
-        if decimal_mark([text]):
-            advice = "A file must use one decimal mark throughout. --decimal (decimal=) names it."
-        place = self.place(self.count + row, roles[int(which)])
-        return InputError(f"{place}: {text[:60]!r} is not a finite number. {advice}")
-
-    def _query(self, template: str, source: Relation) -> list[Any]:
-        return self.db.execute(template.format(source.sql), source.parameters).fetchall()
-
-
-def _is_numeric(sql_type: str) -> bool:
-    return any(word in sql_type for word in _NUMERIC_TYPES) and not any(
-        other in sql_type for other in ("INTERVAL", "[", "STRUCT", "MAP", "ENUM")
-    )

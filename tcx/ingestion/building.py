@@ -105,6 +105,7 @@ def _skeleton(
         skeleton = table.remainder(used, days, stocks, staged.bench.spelling.date_format)
         skeleton = skeleton.drop_vars(list(made.values()), errors="ignore")
     origin = {"source": staged.sources, "synthetic": 0, "crsp": int(inputs.layout.is_crsp)}
-    skeleton.attrs = origin | skeleton.attrs
+    merged = {"by": "company"} if options.by == "company" else {}
+    skeleton.attrs = origin | skeleton.attrs | merged
     stock = labels.to_numpy(dtype=np.int64 if labels.dtype.kind == "i" else object)
     return skeleton.assign_coords(date=as_dates(days), stock=stock)

@@ -16,7 +16,7 @@ from tcx.market.schema import DIMS, yields_of
 from tcx.market.store import CHUNKS
 
 _SLAB_CELLS = 4_000_000
-_KEPT_ATTRIBUTES = ("source", "synthetic", "crsp", "share_updates")
+_KEPT_ATTRIBUTES = ("source", "synthetic", "crsp", "by", "share_updates")
 
 
 class DatasetTable(Table):

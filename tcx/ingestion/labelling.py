@@ -1,16 +1,17 @@
-"""Which of a wide table's labels name its stocks, so that several tables agree."""
+"""Which of a table's labels name its stocks, so that it meets other tables and markets."""
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from tcx.errors import InputError
-from tcx.files.labels import tidy_text
+from tcx.files.labels import parse_stocks, tidy_text
 from tcx.files.sheet_text import Sheet
-from tcx.files.tables import fold
+from tcx.files.tables import Cells, fold
 
 _IDENTIFIERS = ("stock", "permno", "code", "dscd", "type", "isin", "symbol", "mnem", "ticker")
 _TITLES = ("start", "end", "frequency", "currency")
@@ -59,6 +60,24 @@ def stock_labels(sheets: Sequence[Sheet], chosen: str | None = None) -> list[lis
                 beside = f", the one after {labels[-1][at - 1]}" if at else ""
                 raise InputError(f"{sheet.name} has values for a stock without a label{beside}.")
     return labels
+
+
+def stock_matcher(stocks: pd.Index) -> Callable[[Cells], np.ndarray]:
+    """Labels match as text or, since spreadsheets drop leading zeros, as whole numbers."""
+
+    def number(text: str) -> str:
+        return str(parse_stocks([re.sub(r"^0+(?=\d+$)", "", text)], numeric=False, locate=str)[0])
+
+    exact = {str(label): at for at, label in enumerate(stocks)}
+    loose: dict[str, int] = {}
+    for label, at in exact.items():
+        loose[number(label)] = -1 if number(label) in loose else at
+
+    def match(labels: Cells) -> np.ndarray:
+        texts = map(tidy_text, labels)
+        return np.array([exact.get(t, loose.get(number(t), -1)) for t in texts], dtype=np.int64)
+
+    return match
 
 
 def _best(keys: list[str], sheets: Sequence[Sheet]) -> str:

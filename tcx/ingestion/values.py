@@ -1,6 +1,5 @@
 """Any long or wide table of dates, stocks and values, matched to the stocks of a market."""
 
-import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,13 +11,13 @@ import pandas as pd
 from tcx.errors import ConfigError, InputError, unknown_name
 from tcx.files.database import connect
 from tcx.files.formats import Source, open_tables
-from tcx.files.labels import NO_DAY, as_dates, day_text, parse_stocks, tidy_text
+from tcx.files.labels import NO_DAY, as_dates, day_text, tidy_text
 from tcx.files.numbers import Number
 from tcx.files.sheet_text import TRUTH, is_date
 from tcx.files.sheets import read_sheets
 from tcx.files.staging import Binding, Staged, Workbench
 from tcx.files.tables import Cells, Relation, Search, Spelling, Table, fold
-from tcx.ingestion.labelling import stock_labels, tidied
+from tcx.ingestion.labelling import stock_labels, stock_matcher, tidied
 
 _KEYS = {
     "date": ("date", "DlyCalDt", "MthCalDt", "caldt", "Names Date"),
@@ -62,7 +61,7 @@ def read_values(
         raise ConfigError(f"{unknown_name('role', role, _KEYS)} Write ROLE=NAME.")
     names = {role: (chosen[role],) if role in chosen else _KEYS[role] for role in _KEYS}
     known = {fold(name) for name in (*names["date"], *names["stock"], *(keep or ()))}
-    match = _matcher(stocks)
+    match = stock_matcher(stocks)
 
     def score(cells: Cells) -> int:
         some = cells[:20]
@@ -81,24 +80,6 @@ def read_values(
         if not tables or _is_wide(tables[0], names, match, date_format):
             return _distinct(_wide(source, bench, chosen.get("stock"), match))
         return _distinct(_long(tables, bench, names, chosen, keep, match))
-
-
-def _matcher(stocks: pd.Index) -> Callable[[Cells], np.ndarray]:
-    """Labels match as text or, since spreadsheets drop leading zeros, as whole numbers."""
-
-    def number(text: str) -> str:
-        return str(parse_stocks([re.sub(r"^0+(?=\d+$)", "", text)], numeric=False, locate=str)[0])
-
-    exact = {str(label): at for at, label in enumerate(stocks)}
-    loose: dict[str, int] = {}
-    for label, at in exact.items():
-        loose[number(label)] = -1 if number(label) in loose else at
-
-    def match(labels: Cells) -> np.ndarray:
-        texts = map(tidy_text, labels)
-        return np.array([exact.get(t, loose.get(number(t), -1)) for t in texts], dtype=np.int64)
-
-    return match
 
 
 def _find(table: Table, names: Sequence[str]) -> int | None:

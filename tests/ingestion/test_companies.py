@@ -33,6 +33,7 @@ def test_classes_list_and_leave_without_a_false_return(desk):
     np.testing.assert_allclose(company["traded_value"], [10, 33, 22, 11, NAN])
     assert market["ticker"].values.tolist() == ["B", "C"]
     assert "as 2 companies, by PERMCO" in report(market)
+    assert market.attrs["by"] == "company"
     assert desk.ingest(text)["stock"].values.tolist() == [1, 2, 3]
 
 
