@@ -21,8 +21,10 @@ SUITES = (
     "damage",
     "fetch",
     "ingest",
+    "report",
     "results",
     "signals",
+    "study",
     "significance",
 )
 

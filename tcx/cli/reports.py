@@ -5,8 +5,7 @@ from pathlib import Path
 
 import tcx
 from tcx.cli.options import Commands, add_cluster, add_output
-from tcx.cli.results import _add_results as add_results
-from tcx.cli.results import _selected as selected
+from tcx.cli.results import add_results, selected
 
 
 def register(commands: Commands) -> None:
@@ -23,6 +22,9 @@ def register(commands: Commands) -> None:
     add_output(study, "FOLDER", "the folder to write to")
     study.add_argument("--start", metavar="DATE", help="first date, such as 1962 or 1962-01-02")
     study.add_argument("--end", metavar="DATE", help="last date")
+    study.add_argument(
+        "--no-edge", dest="edge", action="store_false", help='leave out the part "Keeping the edge"'
+    )
     add_cluster(study)
     study.set_defaults(run=_study)
 
@@ -47,7 +49,12 @@ def _study(options: argparse.Namespace) -> None:
     market = between(whole, options.start, options.end)
     with connect(scheduler=options.scheduler, workers=options.workers) as client:
         results = tcx.study(
-            market, options.output, client=client, progress=True, overwrite=options.overwrite
+            market,
+            options.output,
+            edge=options.edge,
+            client=client,
+            progress=True,
+            overwrite=options.overwrite,
         )
     print(overview(results))
     print(f"Report: {Path(options.output, REPORT)}")

@@ -16,7 +16,7 @@ _shared: ContextVar[tuple[xr.Dataset | None, _Scans]] = ContextVar("shared")
 
 @contextmanager
 def shared_scans(market: xr.Dataset) -> Iterator[None]:
-    """Within the block, a panel of `market` also serves its configurations at other rates."""
+    """Within the block, a panel of `market` also serves its configurations at other costs."""
     token = _shared.set((market, []))
     try:
         yield
@@ -29,7 +29,11 @@ def shared_panel(market: xr.Dataset, configs: Collection[Config], read: Callable
     fixed, scans = _shared.get((None, []))
     if market is not fixed:
         return read()
-    wanted = {config.replace(tc_buy=0.0, tc_sell=0.0) for config in configs}
+    wanted = {
+        # Only a fund with a size needs the variable `impact`.
+        config.replace(tc_buy=0.0, tc_sell=0.0, market_share=float(config.market_share > 0))
+        for config in configs
+    }
     for covered, panel in scans:
         if wanted <= covered:
             return panel

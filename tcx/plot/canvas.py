@@ -144,7 +144,7 @@ def inches_below(ax: Axes) -> float:
     box = ax.get_legend()
     if box is None:
         return _below_labels(ax)
-    return _below_labels(ax) + box.get_window_extent().height / ax.figure.dpi
+    return (ax.bbox.y0 - box.get_window_extent().y0) / ax.figure.dpi
 
 
 def _below_labels(ax: Axes) -> float:

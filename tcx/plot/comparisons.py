@@ -5,12 +5,13 @@ import textwrap
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colors
+from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from tcx.configs.axes import AXES, RATES, axis_named
 from tcx.configs.index import DIM, indexed
+from tcx.configs.values import ALL
 from tcx.errors import ResultsError, unknown_name
 from tcx.plot import canvas
 from tcx.plot.histories import evenly
@@ -21,7 +22,7 @@ from tcx.results.cubes import cube
 from tcx.results.summaries import STATISTICS, as_summary
 
 MOST_TICKS = 11
-LONGEST_LABEL = 48
+LONGEST_LABEL = {"x": 72, "y": 42}
 MOST_PRINTED_ROWS, MOST_PRINTED_COLUMNS = 14, 9
 _OTHER_FORMATS = {"break_even": ".3%", "ci_low": ".2%", "ci_high": ".2%"}
 
@@ -51,7 +52,7 @@ def statistic(results: xr.Dataset, name: str, axis: str, *, ax: Axes | None = No
             key.draw(ax, line, np.array([np.nanmin(x), np.nanmax(x)]), values[rows[[0, 0]]])
         else:
             key.draw(ax, line, x[rows], values[rows])
-    ax.set_xlabel(_axis_label(axis))
+    ax.set_xlabel(_axis_label(axis, "x"))
     ax.set_ylabel(_describe(summary[name], ax.yaxis), usetex=False)
     key.explain(ax)
     return canvas.finish(ax, shared(axes, without=along), summary.attrs)
@@ -73,7 +74,7 @@ def heatmap(results: xr.Dataset, name: str, x: str, y: str, *, ax: Axes | None =
         step = -(-table.sizes[dim] // MOST_TICKS)
         labels = [canvas.literal(AXES[dim].show(value)) for value in table[dim].values[::step]]
         axis.set_ticks(np.arange(table.sizes[dim])[::step] + 0.5, labels, usetex=False)
-        axis.set_label_text(_axis_label(dim))
+        axis.set_label_text(_axis_label(dim, "x" if axis is ax.xaxis else "y"))
     bar = ax.figure.colorbar(mesh, ax=ax)
     bar.set_label(_describe(summary[name], bar.ax.yaxis), usetex=False)
     if values.shape[0] <= MOST_PRINTED_ROWS and values.shape[1] <= MOST_PRINTED_COLUMNS:
@@ -109,20 +110,22 @@ def _summary(results: xr.Dataset, name: str, axes: list[str]) -> xr.Dataset:
 
 
 def _positions(ax: Axes, axis: str, values: pd.Series) -> np.ndarray:
-    """Where each value lies along x. Text takes the places 0, 1, 2 and so on."""
+    """Where each value lies along x. Text, and sizes beside "all", take the places 0, 1, 2..."""
     declared = AXES[axis]
-    if declared.dtype is not str:
-        if declared.is_rate:
+    if declared.dtype is not str and not (axis == "d" and (values == ALL).any()):
+        if declared.in_percent:
             canvas.percent_axis(ax.xaxis)
+        elif (values.dropna() % 1 == 0).all():
+            ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         return values.to_numpy(dtype=float)
     order = pd.Index(ordered(axis, values))
     shown = evenly(len(order), MOST_TICKS)
-    ax.set_xticks(shown, [canvas.literal(label) for label in order[shown]], usetex=False)
-    return order.get_indexer(values).astype(float)
+    ax.set_xticks(shown, [canvas.literal(declared.show(x)) for x in order[shown]], usetex=False)
+    return np.where(values.isna(), np.nan, order.get_indexer(values))
 
 
-def _axis_label(axis: str) -> str:
-    return textwrap.fill(explained(axis), LONGEST_LABEL)
+def _axis_label(axis: str, side: str) -> str:
+    return textwrap.fill(explained(axis), LONGEST_LABEL[side])
 
 
 def format_of(values: xr.DataArray) -> str:

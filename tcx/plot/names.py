@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tcx.configs.axes import AXES, PARAMETERS, RATES
+from tcx.configs.axes import AXES, RATES
 from tcx.configs.index import DIM
 from tcx.configs.strategies import BUILT_IN
+from tcx.configs.values import NONE
 from tcx.errors import ResultsError
 from tcx.plot.words import in_words, remarkable, sentence_case
-from tcx.results.display import shown_axes
+from tcx.results.labels import axis_columns, shown_axes, used_values, varying_axes
 from tcx.results.schema import require
 
 
@@ -43,27 +44,30 @@ def along_config(results: xr.Dataset | xr.DataArray, purpose: str) -> xr.Dataset
 
 
 def _without_cube_filling(rows: xr.Dataset) -> xr.Dataset:
-    """A cube has blank cells, and repeats strategies along parameters that they do not use."""
+    """A cube has blank cells, and repeats configurations along axes that they do not use."""
     axes = axes_of(rows)
-    parameters = axes.columns.intersection(PARAMETERS)
-    axes[parameters] = axes[parameters].where(axes["strategy"] == "diversity")
+    is_sorted = axes["signal"] != NONE if "signal" in axes else np.zeros(len(axes), dtype=bool)
+    applies = {
+        name: axes["strategy"] == "diversity" if AXES[name].is_parameter else is_sorted
+        for name in axes
+        if AXES[name].unused is None and (AXES[name].is_parameter or AXES[name].needs_signal)
+    }
+    axes = axes.assign(**{name: axes[name].where(used) for name, used in applies.items()})
     first = next(array for array in rows.values() if DIM in array.dims).notnull()
     was_run = first.any([dim for dim in first.dims if dim != DIM]).values
-    rows = rows.assign_coords({name: (DIM, axes[name].to_numpy()) for name in parameters})
+    rows = rows.assign_coords({name: (DIM, axes[name].to_numpy()) for name in applies})
     return rows.isel({DIM: axes[was_run].drop_duplicates().index.to_numpy()})
 
 
 def axes_of(results: xr.Dataset) -> pd.DataFrame:
-    """A row of axis values per configuration."""
-    count = results.sizes[DIM]
-    return pd.DataFrame(
-        {n: np.broadcast_to(results[n].values, count) for n in AXES if n in results.coords}
-    )
+    """A row of axis values per configuration, missing where an axis does not apply."""
+    columns = axis_columns(results)
+    return pd.DataFrame({name: used_values(columns, name) for name in columns})
 
 
 def varying(axes: pd.DataFrame, *, without: Collection[str] = ()) -> list[str]:
     """The axes that tell the rows apart."""
-    return [n for n in shown_axes(axes) if n not in without and axes[n].nunique() > 1]
+    return [name for name in varying_axes(axes) if name not in without]
 
 
 def names_of(axes: pd.DataFrame, names: Sequence[str]) -> list[str]:
@@ -85,9 +89,8 @@ def shared(axes: pd.DataFrame, *, without: Collection[str] = ()) -> str:
 def ordered(name: str, values: pd.Series) -> list[Any]:
     """The distinct values of an axis, in its own order or else as they come."""
     present, axis = list(values.dropna().unique()), AXES[name]
-    if axis.choices:
-        return sorted(present, key=axis.choices.index)
-    return present if axis.dtype is str else sorted(present)
+    is_name = axis.dtype is str and not axis.choices
+    return present if is_name else sorted(present, key=axis.sort_key)
 
 
 def split_rates(names: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from tcx.configs.axes import AXES, FREQUENCIES
+from tcx.configs.axes import AXES
+from tcx.configs.values import FREQUENCIES, NONE
 
-NONE = "none"
 _STRATEGIES = {name: f"{name} weight" for name in ("equal", "entropy", "diversity")}
 _PHRASES = {
     "d": "{} largest stocks",
@@ -37,7 +37,7 @@ _PHRASES = {
     "speed": "{:%} of the way per trade",
     "band": "{:%} band",
     "extra_cost": "paying {}",
-    "market_share": "fund of {} of the market",
+    "market_share": "fund of {} of the list",
     "tc": "{} costs",
     "tc_buy": "{} to buy",
     "tc_sell": "{} to sell",
@@ -85,7 +85,7 @@ def phrase(name: str, value: Any) -> str:
         return _STRATEGIES.get(shown, shown)
     if (name, shown) in _EXCEPTIONS:
         return _EXCEPTIONS[name, shown]
-    if name in ("trade", "renew") and shown not in FREQUENCIES:
+    if axis.is_calendar and shown not in FREQUENCIES:
         shown = f"{shown} dates" if shown.startswith("every") else f"each {shown.title()}"
     elif axis.dtype is not str and shown.isdigit():
         shown = f"{int(shown):,}"

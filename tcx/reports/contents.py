@@ -14,8 +14,8 @@ from tcx.plot import words
 from tcx.plot.comparisons import format_of
 from tcx.plot.histories import evenly
 from tcx.plot.names import axes_of, ordered, varying
-from tcx.results.display import annotated_frame
 from tcx.results.summaries import STATISTICS
+from tcx.results.tables import annotated_frame
 from tcx.results.text import csv_text
 
 MOST_ROWS = 100_000

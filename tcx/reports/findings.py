@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from tcx.configs.axes import AXES
 from tcx.configs.strategies import BUILT_IN
+from tcx.configs.values import NONE
 from tcx.plot.names import varying
-from tcx.plot.words import NONE, in_words, listed, sentence_case
-from tcx.reports.leads import Leads
+from tcx.plot.words import in_words, listed, sentence_case
+from tcx.reports.leads import YEARLY, Leads
 
 LEVEL = 0.05
 MOST_STRATEGIES = 4
@@ -62,17 +64,17 @@ def definition(leads: Leads) -> str:
     )
 
 
-def amount(leads: Leads, low: float, high: float | None = None) -> str:
+def amount(low: float, high: float | None = None, *, metric: str = YEARLY) -> str:
     """The size of a gap, or a range of them, without signs."""
     gaps = sorted(abs(gap) for gap in (low, low if high is None else high))
-    yearly = leads.metric == "yearly_return"
+    yearly = metric == YEARLY
     sizes = dict.fromkeys(f"{100 * gap:,.2f}{'%' * (not yearly)}" for gap in gaps)
     size = " to ".join(sizes) if gaps[1] >= VISIBLE else f"less than 0.01{'%' * (not yearly)}"
     return f"{size} points a year" if yearly else f"{size} of the index's final wealth"
 
 
-def standing(leads: Leads, lead: float) -> str:
-    return f"{'beats' if lead > 0 else 'trails'} its index by {amount(leads, lead)}"
+def standing(lead: float, metric: str = YEARLY) -> str:
+    return f"{'beats' if lead > 0 else 'trails'} its index by {amount(lead, metric=metric)}"
 
 
 def _costs(leads: Leads) -> str:
@@ -84,7 +86,7 @@ def _costs(leads: Leads) -> str:
     if row.get("extra_cost", NONE) != NONE:
         parts.append(f"each stock's {row['extra_cost']}")
     if share := row.get("market_share", 0):
-        parts.append(f"the price impact of a fund with {show(share)} of the market")
+        parts.append(f"the price impact of a fund with {show(share)} of the list's cap")
     return f"At a cost of {' plus '.join(parts)}" if parts else "Before costs"
 
 
@@ -92,7 +94,7 @@ def _answer(usual: Leads, free: Leads) -> str:
     ahead, count = int(usual.ahead.sum()), len(usual)
     if count == 1:
         name = in_words(usual.axes.iloc[0], ["strategy"])
-        state = f"{name} {standing(usual, usual.lead.iloc[0])}"
+        state = f"{name} {standing(usual.lead.iloc[0], usual.metric)}"
     elif ahead in (0, count):
         state = f"{'every' if ahead else 'no'} portfolio beats its index"
     else:
@@ -125,7 +127,7 @@ def _best(usual: Leads, luck: Luck) -> str:
     name = in_words(row, ["strategy"]) + f" ({setting})" * bool(setting)
     return (
         f"The best of them, chosen with hindsight, is {name}, which "
-        f"{standing(usual, usual.lead[place])}. {luck.of(place)}"
+        f"{standing(usual.lead[place], usual.metric)}. {luck.of(place)}"
     )
 
 
@@ -136,6 +138,7 @@ def _strategies(leads: Leads, usual: Leads, exact_rates: pd.Series | None) -> It
         return
     rates = leads.break_evens() if exact_rates is None else exact_rates
     show: Callable[[float], str] = "{:.2%}".format if exact_rates is not None else _roughly
+    size = partial(amount, metric=leads.metric)
     best = free.lead.groupby(free.axes["strategy"]).max().nlargest(MOST_STRATEGIES)
     for strategy in best.index:
         own = free.where(free.axes["strategy"] == strategy)
@@ -144,9 +147,9 @@ def _strategies(leads: Leads, usual: Leads, exact_rates: pd.Series | None) -> It
             continue
         name = in_words(own.axes.iloc[0], ["strategy"])
         if low < 0 < high:
-            gain = f"ranges from {amount(own, low)} behind its index to {amount(own, high)} ahead"
+            gain = f"ranges from {size(low)} behind its index to {size(high)} ahead"
         else:
-            gain = f"{'beats' if high > 0 else 'trails'} its index by {amount(own, low, high)}"
+            gain = f"{'beats' if high > 0 else 'trails'} its index by {size(low, high)}"
         end = _end_of_lead(rates[rates.index == strategy], show, about=exact_rates is None)
         yield f"{sentence_case(name) if strategy in BUILT_IN else name} {gain} before costs{end}."
 
@@ -173,5 +176,5 @@ def _effect(usual: Leads) -> Iterator[str]:
         )
         yield (
             f"{_costs(usual)}, one choice matters most: other things equal, “{best}” does "
-            f"{amount(usual, effect.size)} better against the index than “{worst}”."
+            f"{amount(effect.size, metric=usual.metric)} better against the index than “{worst}”."
         )

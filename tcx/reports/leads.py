@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tcx.analysis.break_even import NO_LEAD
+from tcx.analysis.crossings import NO_LEAD
 from tcx.configs.axes import AXES, RATES
+from tcx.configs.axes import axes_of as axes_in
 from tcx.plot.names import axes_of, varying
 from tcx.results.statistics import ratio
 
-COSTS = ("tc_buy", "tc_sell", "extra_cost", "market_share")
+# The two rates stand for tc, which is missing where they differ.
+COSTS = [axis.name for axis in axes_in("costs") if axis.name != "tc"]
+YEARLY = "yearly_return"
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Leads:
     @classmethod
     def of(cls, results: xr.Dataset, summaries: xr.Dataset) -> "Leads":
         axes = axes_of(summaries)
-        lead, metric = np.full(len(axes), np.nan), "yearly_return"
+        lead, metric = np.full(len(axes), np.nan), YEARLY
         if "excess_return" in summaries:
             lead = summaries["excess_return"].values
         if np.isnan(lead).all() and "date" in results.dims and "index_wealth" in results:
@@ -61,7 +64,7 @@ class Leads:
 
     @property
     def measure(self) -> str:
-        return "mean yearly return" if self.metric == "yearly_return" else "final wealth"
+        return "mean yearly return" if self.metric == YEARLY else "final wealth"
 
     @cached_property
     def _costs(self) -> pd.DataFrame:

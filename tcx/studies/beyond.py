@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tcx.analysis.break_even import NO_LEAD
+from tcx.analysis.crossings import NO_LEAD
 from tcx.configs.axes import AXES
 from tcx.plot.histories import TERM_COLOURS
 from tcx.plot.words import in_words

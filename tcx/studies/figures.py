@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tcx import plot
-from tcx.analysis.break_even import NO_LEAD
+from tcx.analysis.crossings import NO_LEAD
 from tcx.plot import canvas
 from tcx.plot.names import axes_of, shared
 from tcx.plot.words import phrase
@@ -20,7 +20,6 @@ from tcx.studies.panels import draw_panels
 from tcx.studies.plans import Entry
 from tcx.studies.sheets import new_sheet
 from tcx.studies.sources import Sources
-from tcx.sweeps.backtests import list_changes
 
 # A smaller fall in QV is not worth telling.
 QV_MATTERS = 0.01
@@ -91,7 +90,7 @@ def _relative_costs(figure: Figure, portfolios: Portfolios, sources: Sources) ->
     (portfolio,) = portfolios
     results = sources.of(portfolios)
     dates, cost = results["date"].values[1:], results["relative_cost"].values[0, 1:]
-    changed = list_changes(sources.market, d=portfolio.d, renew=portfolio.renew).values[1:]
+    changed = sources.list_changes(portfolio)[1:]
     xi = results["xi"].item()
 
     ax = figure.subplots()

@@ -21,7 +21,7 @@ Digests = Mapping[str, list[str]]
 
 @contextmanager
 def study_folder(out: PathLike, names: Collection[str], *, overwrite: bool) -> Iterator[Path]:
-    """A draft folder for the files `names`, which move to `out` if the block succeeds."""
+    """A draft folder for any of the files `names`, which move to `out` if the block succeeds."""
     location = Location.of(out)
     folder = Path(location.address)
     if location.is_url or (folder.exists() and not folder.is_dir()):
@@ -34,7 +34,8 @@ def study_folder(out: PathLike, names: Collection[str], *, overwrite: bool) -> I
         yield draft
         # The user may have edited a file while the study ran.
         earlier = _replaceable(folder, names, overwrite)
-        _move_in(draft, folder, earlier, {name: [_digest(draft / name)] for name in names})
+        written = {name: [_digest(draft / name)] for name in names if (draft / name).exists()}
+        _move_in(draft, folder, earlier, written)
 
 
 def _replaceable(folder: Path, names: Collection[str], overwrite: bool) -> Digests:

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from tcx.analysis.significance import FEWEST_YEARS
-from tcx.configs.axes import FREQUENCIES
-from tcx.configs.grids import grid
+from tcx.configs.grids import grids
+from tcx.configs.values import FREQUENCIES
 from tcx.engine.calendars import renewal_days
 from tcx.errors import MarketError
 from tcx.market.periods import finest_frequency
@@ -155,7 +155,7 @@ def grids_of(portfolios: Iterable[Portfolio]) -> list[xr.Dataset]:
     rates: dict[Portfolio, set[float]] = defaultdict(set)
     for portfolio in portfolios:
         rates[replace(portfolio, tc=0, series=WEALTH)].add(portfolio.tc)
-    return [grid(**portfolio.axes | {"tc": sorted(tc)}) for portfolio, tc in rates.items()]
+    return grids(portfolio.axes | {"tc": sorted(tc)} for portfolio, tc in rates.items())
 
 
 def _fit(part: Part, exhibit: Exhibit, limits: Limits) -> tuple[Portfolios, list[str]]:

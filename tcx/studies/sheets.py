@@ -4,29 +4,57 @@ Matplotlib works out ticks, titles and margins several times for each file, whic
 the drawing. A study's figures all have one shape, so here that is done once, by rule.
 """
 
+import string
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from matplotlib import style, ticker
+from fontTools import subset
+from fontTools.ttLib import TTFont
+from matplotlib import font_manager, style, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
 from tcx.plot import canvas
 
 DOTS_PER_INCH = 160
 FORMATS = ("png", "pdf")
+_CHARACTERS = {*string.printable, "\N{MINUS SIGN}"}
+_slim_font: ContextVar[Path | None] = ContextVar("slim_font", default=None)
 # In inches.
-_DIGIT, _LINE, _EDGE, _TICK, _RIGHT, _BETWEEN_ROWS, _BETWEEN_COLUMNS = (
-    0.092, 0.18, 0.08, 0.13, 0.32, 0.45, 0.12,
-)  # fmt: skip
+_DIGIT, _LINE, _EDGE, _TICK = 0.092, 0.18, 0.08, 0.13
+_RIGHT, _BETWEEN_ROWS, _BETWEEN_COLUMNS = 0.32, 0.58, 0.12
 
 
-def house_style() -> Any:
+@contextmanager
+def house_style() -> Iterator[None]:
     """Matplotlib's defaults for a while, so that a user's settings cannot spoil a report."""
     # Journals refuse the Type 3 fonts that a PDF would otherwise get.
-    return style.context(["default", {"pdf.fonttype": 42, "axes.titley": 1.0}])
+    settings = {"pdf.fonttype": 42, "axes.titley": 1.0}
+    with style.context(["default", settings]), TemporaryDirectory(ignore_cleanup_errors=True) as at:
+        token = _slim_font.set(_cut_font(Path(at)))
+        try:
+            yield
+        finally:
+            _slim_font.reset(token)
+
+
+def _cut_font(folder: Path) -> Path:
+    """The font with few characters. Cutting down the whole one takes half of a figure's time."""
+    with TTFont(font_manager.findfont("DejaVu Sans"), recalcTimestamp=False) as font:
+        options = subset.Options(legacy_kern=True, glyph_names=True, notdef_outline=True)
+        options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
+        cutter = subset.Subsetter(options)
+        cutter.populate(text="".join(_CHARACTERS))
+        cutter.subset(font)
+        font.save(path := folder / "font.ttf")
+    return path
 
 
 def new_sheet() -> Figure:
@@ -38,6 +66,9 @@ def new_sheet() -> Figure:
 def save(figure: Figure, stem: Path) -> bytes:
     """Write each of FORMATS, and return the PNG."""
     _lay_out(figure)
+    for text in figure.findobj(Text):
+        if _CHARACTERS.issuperset(text.get_text()):
+            text.get_fontproperties().set_file(_slim_font.get())
     png, pdf = (stem.with_suffix(f".{suffix}") for suffix in FORMATS)
     figure.savefig(png, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
     # Without a date, the same results give the same bytes.
@@ -79,6 +110,7 @@ def _fix_ticks(axis: Axis) -> list[str]:
     fixed.set_offset_string(offset)
     axis.set_major_locator(ticker.FixedLocator(places))
     axis.set_major_formatter(fixed)
+    axis.get_majorticklabels()  # Fills in their text.
     return labels or [""]
 
 

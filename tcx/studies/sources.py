@@ -1,6 +1,6 @@
 """What a study's tables and figures are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +10,14 @@ from tcx.configs.index import DIM
 from tcx.plot.names import axes_of
 from tcx.results.summaries import summary
 from tcx.studies.experiments import PLUS_COSTS, Portfolio, Portfolios
+from tcx.sweeps.backtests import list_changes
 
 
 @dataclass(frozen=True)
 class Sources:
     market: xr.Dataset
     results: xr.Dataset
+    _changes: dict[Portfolio, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def summaries(self) -> xr.Dataset:
@@ -36,6 +38,13 @@ class Sources:
 
     def of(self, portfolios: Portfolios) -> xr.Dataset:
         return self.results.isel(self.rows(portfolios))
+
+    def list_changes(self, portfolio: Portfolio) -> np.ndarray:
+        """Only the first call reads the market."""
+        if portfolio not in self._changes:
+            found = list_changes(self.market, d=portfolio.d, renew=portfolio.renew)
+            self._changes[portfolio] = found.values
+        return self._changes[portfolio]
 
     def series(self, portfolio: Portfolio) -> np.ndarray:
         row, daily = self.row(portfolio), self.results.variables

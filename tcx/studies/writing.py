@@ -19,6 +19,7 @@ from tcx.results.display import notes
 from tcx.results.exports import export
 from tcx.studies import beyond, figures, latex, published, sheets
 from tcx.studies.experiments import PARTS
+from tcx.studies.parts import Parts
 from tcx.studies.plans import Entry, Plan, grids_of
 from tcx.studies.sources import Sources
 from tcx.studies.tables import PaperTable
@@ -54,18 +55,21 @@ class Writer:
         self.readings: list[str] = []
 
     def analyse(self, client: Any, progress: bool | None) -> None:
-        """Everything that reads the market or runs backtests."""
+        """Everything that reads the market, so that it can all share the sweep's scan."""
         market, plan = self.sources.market, self.plan
         grids = grids_of(plan.contenders)
         self.rates = break_even(market, grids, self.leads.metric, client=client, progress=progress)
         export(self.rates.to_dataset(promote_attrs=True), self.folder / BREAK_EVEN)
         self.terms = attribution(market, **plan.attributed.axes)
+        for entry in plan.entries:
+            if entry.exhibit.chart == "relative_costs":
+                self.sources.list_changes(entry.portfolios[0])
         self.tests: xr.Dataset | None = None
         if plan.limits.years >= FEWEST_YEARS:
             self.tests = significance(self.sources.results)
             export(self.tests, self.folder / SIGNIFICANCE)
 
-    def page(self, progress: bool | None) -> Page:
+    def page(self, parts: Parts, progress: bool | None) -> Page:
         plan, leads, rates = self.plan, self.leads, self.rates.values
         sections = self._paper_sections(progress)
         additions: list[Table | Chart] = [self._attribution()]
@@ -75,8 +79,8 @@ class Writer:
             additions.append(beyond.significance_table(plan.contests, tests, tried, self.notes))
             luck = Luck(tests["p_adjusted"].values, tried=f"the {tried} configurations tried")
         aside = "These analyses are not in the paper, nor are the break-even rates in the findings."
-        sections.append(Section("Beyond the paper", additions, [aside]))
-        cautions = [published.COMPARABLE] * (not self.obstacle) + self.cautions
+        sections += [Section("Beyond the paper", additions, [aside]), *parts.sections]
+        cautions = [published.COMPARABLE] * (not self.obstacle) + self.cautions + parts.cautions
         if plan.left_out:
             sections.append(Section("What was left out", paragraphs=plan.left_out))
             cautions.append('Not all of the study applies to this market: see "What was left out".')
@@ -86,7 +90,11 @@ class Writer:
             "Portfolios after transaction costs",
             self.notes[0],
             [SYNTHETIC_CAUTION] * self.sources.summaries.attrs["synthetic"] + cautions,
-            [*(findings(leads, luck, ends) if len(leads) else [NO_CONTEST]), *self.readings],
+            [
+                *(findings(leads, luck, ends) if len(leads) else [NO_CONTEST]),
+                *self.readings,
+                *parts.findings,
+            ],
             definition(leads),
             [*sections, conventions(self.notes, OPEN_POINTS, credit)],
             [beyond.break_even_table(plan.contenders, leads, rates, self.notes)],

@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 from report_helpers import MARKUP
 
 import tcx
+from tcx.configs.axes import AXES
+from tcx.plot.words import phrase
 
 
 @pytest.fixture(scope="module")
@@ -136,3 +138,67 @@ def test_names_are_not_read_as_mathtext(market, ax, chart):
 def test_mistakes_are_named(swept, call, message):
     with pytest.raises(tcx.TcxError, match=message):
         call(swept)
+
+
+@pytest.fixture(scope="module")
+def sorts(market):
+    market = market.assign(score=-market.cap, impact=market.cap * 0 + 1e-4)
+    common = {"strategy": "index", "trade": ["every 5", "june"], "renew": "june"}
+    sorting = {"signal": "score", "groups": 3, "group": [1, 3], "hold": 0.1}
+    grids = [
+        tcx.grid(**common, d=[20, "all"], **sorting),
+        tcx.grid(**common, d=20, band=0.2, market_share="1bp"),
+    ]
+    return tcx.sweep(market, grids)
+
+
+def test_every_value_of_every_axis_has_its_own_words():
+    others = {float: [0, 0.25, 1], int: [0, 1, 1000], str: ["none", "x"]}
+    for name, axis in AXES.items():
+        values = axis.choices or others[axis.dtype]
+        phrases = {phrase(name, value) for value in values}
+        assert len(phrases) == len(values)
+        assert not any(character in text for text in phrases for character in "={}")
+    assert phrase("renew", "july") == "renewed each July"
+
+
+def test_sorts_bands_and_calendars_are_named_in_words(sorts, ax):
+    tcx.plot.wealth(sorts.sel(d="all", trade="every 5"), ax=ax)
+    assert legend(ax) == ["group 1", "group 3"]
+    assert ax.get_title().replace("\n", " ") == (
+        "Cap weight, all stocks, traded every 5 dates, renewed each June, sorted by score, "
+        "3 groups, 10% hold range, 0% costs"
+    )
+
+
+def test_the_legend_names_what_only_some_lines_have(sorts, ax):
+    tcx.plot.wealth(sorts.sel(d=20, trade="june", group=[1, np.nan]), ax=ax)
+    assert legend(ax) == [
+        "sorted by score, no band, no price impact",
+        "no signal, 20% band, fund of 0.01% of the list",
+    ]
+
+
+def test_the_whole_market_is_the_last_size_and_calendars_run_from_fine_to_coarse(sorts, ax):
+    top = sorts.sel(group=3).isel(config=slice(None, None, -1))
+    tcx.plot.statistic(top, "cagr", "d", ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["20", "all"]
+    assert_allclose(drawn(ax)[0], tcx.summary(top.sel(trade="june")).cagr[::-1])
+    ax.clear()
+    tcx.plot.heatmap(top, "cagr", "trade", "d", ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["every 5", "june"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["20", "all"]
+
+
+@pytest.mark.parametrize("record", ["monthly", "yearly"])
+def test_recorded_results_are_drawn_like_daily_ones(market, ax, record):
+    configs = tcx.grid(strategy="equal", d=[30, 10], tc=[0.01, 0.005])
+    coarse, daily = tcx.sweep(market, configs, record=record), tcx.sweep(market, configs)
+    tcx.plot.cumulative_costs(coarse, ax=ax)
+    assert_allclose(drawn(ax), daily.cost.cumsum("date").sel(date=coarse.date.values))
+    cube = tcx.cube(tcx.summary(daily), "d", "tc").max_drawdown
+    for shape in (coarse, tcx.cube(coarse, "d", "tc")):
+        mesh = tcx.plot.heatmap(shape, "max_drawdown", "tc", "d", ax=Figure().subplots())
+        assert_allclose(mesh.collections[0].get_array(), cube)
+    one = tcx.plot.relative_wealth(coarse.isel(config=1), ax=Figure().subplots())
+    assert_allclose(drawn(one)[0], (coarse.wealth / coarse.index_wealth)[1])

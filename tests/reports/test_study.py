@@ -54,10 +54,12 @@ def plain_statistics(wealth, rf):
 def test_every_table_and_figure_is_written(folder, market, page):
     for pattern, count in [("csv", 10), ("tex", 10), ("png", 16), ("pdf", 16)]:
         assert len([*folder.glob(f"[tf]*s/*.{pattern}")]) == count
-    assert page.tags.count("img") == 17
-    assert "left out" not in page.text
+    assert page.tags.count("img") == 19
+    assert page.text.count("left out") == page.text.count("Capacity is left out") == 1
+    assert tcx.open_results(folder / "beyond/keeping-the-edge.nc").sizes["config"] == 80
     results = tcx.open_results(folder / "results.nc")
-    assert results.sizes["config"] == sum(grid.sizes["config"] for grid in Plan.of(market).grids())
+    assert results.sizes["config"] == 206
+    assert "band" not in results.coords
 
 
 @pytest.mark.parametrize(
@@ -73,7 +75,8 @@ def test_cells_match_independent_backtests(folder, market, number, columns):
         for alpha in [0.2, 0.6, 1] if strategy == "diversity" else [0.6]:
             rows = table[table["alpha"] == alpha] if "alpha" in table else table
             cells = rows.set_index("statistic")[name].dropna().to_dict()
-            run = tcx.backtest(market, strategy=strategy.removeprefix("cap_"), alpha=alpha, **axes)
+            axes |= {"alpha": alpha} if strategy == "diversity" else {}
+            run = tcx.backtest(market, strategy=strategy.removeprefix("cap_"), **axes)
             if strategy == "cap_index":
                 expected = plain_statistics(run.cap_index, market.rf)
             else:
@@ -148,6 +151,13 @@ def test_page_is_self_contained_and_honest_about_its_data(folder, page):
     assert "not comparable, because this market is synthetic" in page.text
     assert re.findall(r"([\d.]+)†", page.text) == ["123.4", "108.3", "94.2", "3.5", "6.3"]
     assert all("Synthetic data" in path.read_text() for path in folder.glob("tables/*.tex"))
+
+
+def test_the_files_are_as_readable_as_any_new_ones(folder, tmp_path):
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "file").touch()
+    modes = {path.stat().st_mode for path in folder.rglob("*")}
+    assert modes == {path.stat().st_mode for path in tmp_path.iterdir()}
 
 
 def test_markup_in_the_source_stays_text(folder, page):

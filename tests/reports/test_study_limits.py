@@ -58,12 +58,15 @@ def test_the_commands(tmp_path, capsys):
     table = monthly_market()[["cap", "ret"]].to_dataframe().dropna(how="all").reset_index()
     tcx.ingest(table, tmp_path / "m.zarr")
     out, page = tmp_path / "study", tmp_path / "page.html"
-    assert main(["study", str(tmp_path / "m.zarr"), "-o", str(out), "--end", "2001"]) == 0
+    assert (
+        main(["study", str(tmp_path / "m.zarr"), "-o", str(out), "--end", "2001", "--no-edge"]) == 0
+    )
     printed = capsys.readouterr()
     assert printed.out.endswith(f"Report: {out / 'report.html'}\n")
     assert "entropy 0.5%" in printed.out
     assert "to 2001-12-31" in printed.out
     assert "Left out" in printed.err
+    assert "Keeping the edge" not in Page(out / "report.html").text
     flags = ["--sel", "strategy=entropy", "--partial", "-o", str(page)]
     assert main(["report", str(out / "results.nc"), *flags]) == 0
     assert "3 configurations." in Page(page).text
