@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from tcx.analysis.crossings import NO_LEAD
 from tcx.configs.axes import AXES
 from tcx.configs.strategies import BUILT_IN
 from tcx.configs.values import NONE
 from tcx.plot.names import varying
 from tcx.plot.words import in_words, listed, sentence_case
+from tcx.progress import counted
 from tcx.reports.leads import YEARLY, Leads
 
 LEVEL = 0.05
@@ -20,6 +22,10 @@ MOST_STRATEGIES = 4
 MATTERS = 0.0005
 # Smaller leads would print as 0.
 VISIBLE = 0.00005
+NO_CONTEST = (
+    "Nothing here can be set against an index: that takes a portfolio other than the index, with "
+    "its wealth and index_wealth."
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Luck:
     def of(self, place: int) -> str:
         if self.p_adjusted is None or np.isnan(p := self.p_adjusted[place]):
             obstacle = self.obstacle or "its yearly returns do not allow a test"
-            return f"That may be luck, and there is no p-value, because {obstacle}."
+            return f"There is no p-value to tell that from luck, because {obstacle}."
         count = len(self.p_adjusted)
         tried = self.tried or f"the {count:,} configurations tried" * (count > 1)
         adjusted = f", adjusted for {tried}," * bool(tried)
@@ -48,13 +54,27 @@ def p_value(value: float) -> str:
 
 def findings(leads: Leads, luck: Luck, exact_rates: pd.Series | None = None) -> list[str]:
     """`exact_rates` takes the place of the interpolated `Leads.break_evens`."""
+    ruin = f"Ruin leaves {counted(leads.ruined, 'configuration')} with no result to compare."
+    if not len(leads):
+        return [ruin if leads.ruined else NO_CONTEST]
     usual = leads.at_usual_costs()
-    found = [_answer(usual, leads.before_costs())]
+    found = [_answer(usual, leads.before_costs()) + f" {ruin}" * bool(leads.ruined)]
     if len(usual) == 1:
         found[0] += f" {luck.of(usual.lead.index[0])}"
     else:
         found.append(_best(usual, luck))
     return [*found, *_strategies(leads, usual, exact_rates), *_effect(usual)]
+
+
+def toll(returns: Leads) -> list[str]:
+    """What costs take, where there is only the index. `returns` holds yearly returns as leads."""
+    paid, free = returns.at_usual_costs(), returns.before_costs()
+    others = [name for name in returns.axes if AXES[name].stage != "costs"]
+    pairs = paid.axes.assign(net=paid.lead).merge(free.axes.assign(gross=free.lead), on=others)
+    lost = pairs["gross"] - pairs["net"]
+    if not (lost > 0).any():
+        return []
+    return [f"{_costs(paid)}, the index gives up {amount(lost.min(), lost.max())}."]
 
 
 def definition(leads: Leads) -> str:
@@ -74,6 +94,8 @@ def amount(low: float, high: float | None = None, *, metric: str = YEARLY) -> st
 
 
 def standing(lead: float, metric: str = YEARLY) -> str:
+    if abs(lead) <= NO_LEAD:
+        return "is level with its index"
     return f"{'beats' if lead > 0 else 'trails'} its index by {amount(lead, metric=metric)}"
 
 
@@ -134,23 +156,26 @@ def _best(usual: Leads, luck: Luck) -> str:
 def _strategies(leads: Leads, usual: Leads, exact_rates: pd.Series | None) -> Iterator[str]:
     """What each of the strongest strategies gains before costs, and what rate takes it away."""
     free = leads.before_costs()
-    if not len(free) or (len(free) == len(leads) == free.axes["strategy"].nunique() == 1):
+    if not len(free):
         return
+    is_rough = exact_rates is None
     rates = leads.break_evens() if exact_rates is None else exact_rates
-    show: Callable[[float], str] = "{:.2%}".format if exact_rates is not None else _roughly
+    show: Callable[[float], str] = _roughly if is_rough else "{:.2%}".format
     size = partial(amount, metric=leads.metric)
     best = free.lead.groupby(free.axes["strategy"]).max().nlargest(MOST_STRATEGIES)
     for strategy in best.index:
         own = free.where(free.axes["strategy"] == strategy)
         low, high = own.lead.min(), own.lead.max()
-        if max(-low, high) < MATTERS:
+        is_told = list(own.lead.index) == [usual.lead.idxmax()]
+        if is_told or max(-low, high) < MATTERS:
             continue
         name = in_words(own.axes.iloc[0], ["strategy"])
         if low < 0 < high:
             gain = f"ranges from {size(low)} behind its index to {size(high)} ahead"
         else:
             gain = f"{'beats' if high > 0 else 'trails'} its index by {size(low, high)}"
-        end = _end_of_lead(rates[rates.index == strategy], show, about=exact_rates is None)
+        cost = ("Where it leads, a" if low < 0 else "A") + " cost of" + " about" * is_rough
+        end = _end_of_lead(rates[rates.index == strategy], cost, show)
         yield f"{sentence_case(name) if strategy in BUILT_IN else name} {gain} before costs{end}."
 
 
@@ -158,14 +183,14 @@ def _roughly(rate: float) -> str:
     return f"{float(f'{100 * rate:.2g}'):g}%"
 
 
-def _end_of_lead(rates: pd.Series, show: Callable[[float], str], *, about: bool) -> str:
+def _end_of_lead(rates: pd.Series, cost: str, show: Callable[[float], str]) -> str:
     lost = rates[np.isfinite(rates)]
     if lost.empty:
         return ", and keeps a lead at every rate tried" * (not rates.empty)
     span = " to ".join(dict.fromkeys(map(show, (lost.min(), lost.max()))))
     kept = len(rates) - len(lost)
     but = f", except in {kept:,} of its settings, which outlast every rate tried" * bool(kept)
-    return f". A cost of {'about ' * about}{span} ends that lead{but}"
+    return f". {cost} {span} ends that lead{but}"
 
 
 def _effect(usual: Leads) -> Iterator[str]:

@@ -36,6 +36,8 @@ class Leads:
     axes: pd.DataFrame
     lead: pd.Series
     metric: str
+    # How many are left out, because they lost everything and so have no such measure.
+    ruined: int = 0
 
     @classmethod
     def of(cls, results: xr.Dataset, summaries: xr.Dataset) -> "Leads":
@@ -50,10 +52,12 @@ class Leads:
                 metric = "final_wealth"
         # With a signal or a band, the index strategy is not its own benchmark.
         is_benchmark = (axes["strategy"] == "index").to_numpy() & (np.abs(lead) <= NO_LEAD)
-        return cls(axes, pd.Series(lead), metric).where(~is_benchmark & ~np.isnan(lead))
+        wealth = summaries["final_wealth"].values if "final_wealth" in summaries else np.nan
+        ruined = int((np.isnan(lead) & (wealth == 0)).sum())
+        return cls(axes, pd.Series(lead), metric, ruined).where(~is_benchmark & ~np.isnan(lead))
 
     def where(self, keep: Any) -> "Leads":
-        return Leads(self.axes[keep], self.lead[keep], self.metric)
+        return Leads(self.axes[keep], self.lead[keep], self.metric, self.ruined)
 
     def __len__(self) -> int:
         return len(self.lead)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tcx.analysis.significance import FEWEST_YEARS, significance
@@ -14,8 +15,8 @@ from tcx.plot.names import along_config, axes_of, shared
 from tcx.progress import counted
 from tcx.reports import contents
 from tcx.reports.documents import GENERATOR, Cell, Page, Section, Table, as_html
-from tcx.reports.findings import Luck, definition, findings
-from tcx.reports.leads import Leads
+from tcx.reports.findings import Luck, definition, findings, toll
+from tcx.reports.leads import YEARLY, Leads
 from tcx.results.display import notes, summary_table
 from tcx.results.schema import CONVENTIONS, provenance
 from tcx.results.summaries import as_summary
@@ -29,10 +30,6 @@ MOST_TESTED = 100_000
 SYNTHETIC_CAUTION = (
     "This page shows synthetic data. Its numbers illustrate the method and say nothing about any "
     "real market."
-)
-NO_CONTEST = (
-    "Nothing here can be set against an index: that takes a portfolio other than the index, with "
-    "its wealth and index_wealth."
 )
 
 
@@ -53,7 +50,7 @@ def report(results: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> N
         "Backtest results",
         f"{counted(results.sizes[DIM], 'configuration')}. {about[0]}",
         [SYNTHETIC_CAUTION] * results.attrs["synthetic"] + cuts,
-        findings(leads, _luck(results, summaries)) if len(leads) else [NO_CONTEST],
+        _findings(leads, results, summaries),
         definition(leads) if len(leads) else "",
         [conventions(about)],
     )
@@ -113,6 +110,15 @@ def _contents(results: xr.Dataset, summaries: xr.Dataset) -> tuple[dict[str, Any
     return contents.table(summaries) | {"curves": curves, "synthetic": synthetic}, cuts
 
 
+def _findings(leads: Leads, results: xr.Dataset, summaries: xr.Dataset) -> list[str]:
+    if len(leads):
+        return findings(leads, _luck(results, summaries))
+    axes, taken = axes_of(summaries), []
+    if YEARLY in summaries and (axes["strategy"] == "index").all():
+        taken = toll(Leads(axes, pd.Series(summaries[YEARLY].values), YEARLY))
+    return taken or findings(leads, Luck())
+
+
 def _luck(results: xr.Dataset, summaries: xr.Dataset) -> Luck:
     if "p_adjusted" in summaries:
         # They may be a selection from the configurations that were tested.
@@ -123,7 +129,9 @@ def _luck(results: xr.Dataset, summaries: xr.Dataset) -> Luck:
         return Luck(obstacle=f"a test needs {FEWEST_YEARS} whole calendar years")
     if results.sizes[DIM] > MOST_TESTED:
         return Luck(obstacle=f"a report tests at most {MOST_TESTED:,} configurations")
-    return Luck(significance(results)["p_adjusted"].values)
+    count = results.sizes[DIM]
+    tried = f"the {count:,} configurations on this page" * (count > 1)
+    return Luck(significance(results)["p_adjusted"].values, tried=tried)
 
 
 def _plain_table(summaries: xr.Dataset) -> Table:

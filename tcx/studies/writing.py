@@ -14,7 +14,7 @@ from tcx.progress import progress_bar
 from tcx.reports.documents import Chart, Page, Section, Table
 from tcx.reports.findings import Luck, definition, findings
 from tcx.reports.leads import Leads
-from tcx.reports.pages import NO_CONTEST, SYNTHETIC_CAUTION, conventions
+from tcx.reports.pages import SYNTHETIC_CAUTION, conventions
 from tcx.results.display import notes
 from tcx.results.exports import export
 from tcx.studies import beyond, figures, latex, published, sheets
@@ -91,7 +91,7 @@ class Writer:
             self.notes[0],
             [SYNTHETIC_CAUTION] * self.sources.summaries.attrs["synthetic"] + cautions,
             [
-                *(findings(leads, luck, ends) if len(leads) else [NO_CONTEST]),
+                *findings(leads, luck, ends),
                 *self.readings,
                 *parts.findings,
             ],

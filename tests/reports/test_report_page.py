@@ -105,3 +105,9 @@ def test_the_results_of_analyses_make_a_page_too(market, swept, tmp_path):
     assert "break_even" in page_of(rates, tmp_path).pieces
     assert "no p-value" in page_of(tcx.significance(swept), tmp_path).text
     assert "8 configurations" in page_of(swept.wealth, tmp_path).text
+
+
+def test_the_index_alone_is_judged_by_what_costs_take(swept, tmp_path):
+    free, net = tcx.summary(swept.sel(strategy="index")).yearly_return.values
+    expected = f"At a cost of 1%, the index gives up {100 * (free - net):.2f} points a year."
+    assert expected in page_of(swept.sel(strategy="index"), tmp_path).pieces
