@@ -13,6 +13,7 @@ from tcx.configs.grids import grid
 from tcx.plot.words import listed
 from tcx.reports.documents import Cell, Section, Table
 from tcx.reports.findings import amount
+from tcx.results.schema import provenance
 from tcx.results.statistics import Years, ratio
 from tcx.results.text import csv_text
 from tcx.sweeps.runs import sweep
@@ -23,6 +24,7 @@ FILE = "beyond/crsp-returns.csv"
 COUNTERPARTS = {"vwretd": "index", "ewretd": "equal"}
 NAMES = {"vwretd": "Whole-market index", "ewretd": "Equal-weighted market"}
 FEWEST_DATES, WORST_DATES = 3, 5
+DATES_AT_ONCE = 2048
 # The universes alone should not take the correlation below this.
 LOWEST_CORRELATION = 0.9
 UNIVERSES = (
@@ -44,21 +46,19 @@ class Comparison:
     market_attrs: dict[Any, Any]
 
     @classmethod
-    def run(cls, market: xr.Dataset, frequency: str, **how: Any) -> "Comparison | None":
+    def run(cls, market: xr.Dataset, **how: Any) -> "Comparison | None":
         given = {name: _along_date(market, name) for name in COUNTERPARTS}
         theirs = {n: x[1:] for n, x in given.items() if np.isfinite(x[1:]).sum() >= FEWEST_DATES}
         if not theirs:
             return None
-        strategies = [COUNTERPARTS[name] for name in theirs]
-        configs = grid(strategy=strategies, d="all", trade=frequency, renew=frequency)
-        results = sweep(market, configs, variables=["wealth"], **how)
-        wealth, dates = results["wealth"].values, results.indexes["date"]
+        ours = _own_returns(market, [COUNTERPARTS[name] for name in theirs], how)
+        dates = market.indexes["date"]
         pairs = {
             name: pd.DataFrame({"tcx": own, "crsp": theirs[name]}, dates[1:]).dropna()
-            for name, own in zip(theirs, ratio(wealth[:, 1:], wealth[:, :-1]) - 1, strict=True)
+            for name, own in zip(theirs, ours, strict=True)
         }
         dates_a_year = (len(dates) - 1) / Years.of(dates.to_numpy()).span
-        return cls(pairs, dates_a_year, {**market.attrs, **results.attrs})
+        return cls(pairs, dates_a_year, {**market.attrs, **provenance(market.attrs)})
 
     def correlation(self, name: str) -> float:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -150,6 +150,19 @@ class Comparison:
             synthetic=attrs["synthetic"],
             tcx_format=attrs["tcx_format"],
         ).to_csv(path, lineterminator="\n", encoding="utf-8")
+
+
+def _own_returns(market: xr.Dataset, strategies: list[str], how: dict[str, Any]) -> np.ndarray:
+    """A span at a time, since every stock on every date takes several gigabytes.
+
+    Traded on every date at no cost, a portfolio's return does not depend on its past.
+    """
+    configs, returns = grid(strategy=strategies, d="all", trade=1, renew=1), []
+    for first in range(0, market.sizes["date"] - 1, DATES_AT_ONCE):
+        span = market.isel(date=slice(first, first + DATES_AT_ONCE + 1))
+        wealth = sweep(span, configs, variables=["wealth"], **how)["wealth"].values
+        returns.append(ratio(wealth[:, 1:], wealth[:, :-1]) - 1)
+    return np.hstack(returns)
 
 
 def _along_date(market: xr.Dataset, name: str) -> np.ndarray:

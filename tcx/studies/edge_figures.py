@@ -1,5 +1,7 @@
 """The figures of "Keeping the edge"."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -39,9 +41,20 @@ def _savings(ax: Axes, edge: Edge, strategy: str) -> None:
     for (kind, settings), colour, marker in zip(
         edge.trials.savings.items(), COLOURS, MARKERS, strict=False
     ):
-        line = {"color": colour, "marker": marker, "ms": 5, "linewidth": 1, "label": kind}
+        line: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "ms": 5,
+            "linewidth": 1,
+            "label": kind,
+        }
         ax.plot(*points(plain, *settings), markevery=slice(1, None), **line)
-    ring = {"ms": 13, "markerfacecolor": "none", "color": "black", "label": "best with hindsight"}
+    ring: dict[str, Any] = {
+        "ms": 13,
+        "markerfacecolor": "none",
+        "color": "black",
+        "label": "best with hindsight",
+    }
     ax.plot(*points(edge.best(strategy)), "o", **ring)
     ax.set_xlim(left=0)
     ax.margins(y=0.1)

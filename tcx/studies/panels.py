@@ -32,7 +32,7 @@ def draw_panels(
     figure: Figure, portfolios: Portfolios, values: np.ndarray, label: str, results: xr.Dataset
 ) -> None:
     is_split = len(portfolios) > MOST_LINES
-    rates = sorted({p.tc for p in portfolios}) if is_split else [None]
+    rates = sorted({p.tc for p in portfolios}) if is_split else [0.0]
     shown = evenly(results.sizes["date"], MOST_DATES // len(rates))
     dates, values = results["date"].values[shown], values[:, shown]
     ratios = ratio(values, values[0])

@@ -39,7 +39,7 @@ class Parts:
 
     def add_crsp(self, **how: Any) -> None:
         with self._if_the_market_allows(crsp.TITLE):
-            if comparison := crsp.Comparison.run(self.market, self.limits.frequency, **how):
+            if comparison := crsp.Comparison.run(self.market, **how):
                 self.sections.append(comparison.section(self.folder, self.notes))
                 self.cautions += comparison.cautions()
 

@@ -40,15 +40,19 @@ def test_the_best_is_the_best_after_costs_and_has_its_adjusted_p_value():
         "its index by 0.40 points a year. Its p-value, adjusted for the 6 configurations tried, "
         "is 0.040, so the gap is unlikely to be luck."
     )
-    assert "no p-value to tell that from luck, because it was not tested" in findings(leads, UNTESTED)[1]
+    assert (
+        "no p-value to tell that from luck, because it was not tested"
+        in findings(leads, UNTESTED)[1]
+    )
 
 
 def test_the_end_of_a_lead_is_interpolated():
     points = [1, -3, -7, 3, 1, -1, 3, 2, 1, -1, -2, -3]
     leads = leads_of(points, strategy="equal", d=[10, 20, 30, 40], tc=[0, 0.01, 0.02])
     assert list(leads.break_evens()) == pytest.approx([0.0025, 0.015, np.inf])
-    assert "Where it leads, a cost of about 0.25% to 1.5% ends that lead, except in 1 of" in " ".join(
-        findings(leads, UNTESTED)
+    assert (
+        "Where it leads, a cost of about 0.25% to 1.5% ends that lead, except in 1 of"
+        in " ".join(findings(leads, UNTESTED))
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 from report_helpers import monthly_market
 
 import tcx
-from tcx.studies import sheets
+from tcx.studies import crsp, sheets
 from tcx.studies.parts import Parts
 from tcx.studies.plans import Limits
 
@@ -112,7 +112,8 @@ def with_returns():
     )
 
 
-def test_crsps_returns_are_met_but_for_planted_gaps(with_returns, tmp_path):
+def test_crsps_returns_are_met_but_for_planted_gaps(with_returns, tmp_path, monkeypatch):
+    monkeypatch.setattr(crsp, "DATES_AT_ONCE", 251)
     market = with_returns.copy(deep=True)
     market["vwretd"][[100, 200, 300]] += np.array([0.002, -0.01, np.nan])
     parts = parts_of(market, tmp_path)
