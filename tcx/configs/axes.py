@@ -25,7 +25,6 @@ STAGES = {
     "trading": False,
     "costs": True,
 }
-FREQUENCIES, NO_EXTRA_COST = values.FREQUENCIES, NONE
 
 
 @dataclass(frozen=True)

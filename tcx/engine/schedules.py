@@ -14,7 +14,7 @@ from tcx.kernels import drift
 from tcx.kernels.simd import aligned, padded
 from tcx.market.schema import day
 
-CELLS_PER_TILE = 2**15
+CELLS_PER_TILE = 2**16
 UNUSED = np.empty((0, 0))
 
 

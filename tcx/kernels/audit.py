@@ -2,11 +2,24 @@
 
 import numpy as np
 
-from tcx.kernels.compiler import Flags, Matrix, Positions, Table, kernel
-from tcx.kernels.simd import PACK, bits, larger, load, load_some, splat, total, where
+from tcx.kernels.compiler import Flags, Matrix, OutVector, Positions, Table, kernel, step
+from tcx.kernels.simd import PACK, bits, larger, load, load_some, splat, store, total, where
 
-# Dates are taken so many at a time, which keeps a lane's sums in registers.
-BLOCK = 32
+# A dividend is measured against a cap that is at most so many dates old, which spares a division.
+STALEST = 24
+
+
+@step
+def _weigh(cap: Matrix, date: int, listed: OutVector, scales: OutVector) -> tuple[float, float]:
+    """Set 1 / cap for the listed lanes that have one. Returns their number and their total cap."""
+    count, caps = splat(0), splat(0)
+    for lane in range(0, cap.shape[1], PACK):
+        value = load_some(cap, (date, lane), cap.shape[1] - lane)
+        counts = (load(listed, lane) > 0) & (value > 0)
+        store(scales, lane, where(counts, 1 / value, 0))
+        count += where(counts, 1, 0)
+        caps += where(counts, value, 0)
+    return total(count), total(caps)
 
 
 @kernel
@@ -24,56 +37,44 @@ def audit(
     although `last_cap`, by stock, is later, with the first such date and stock.
     """
     dates, width = cap.shape
-    listed, stock_in = np.zeros(width + PACK), np.zeros(width, np.int64)
-    lowest_cap, lowest_ret, largest = splat(0), splat(0), splat(0)
-    by_count, by_cap, sales, first_date, first_stock = 0.0, 0.0, 0, dates, -1
-    start = 0
-    while start < dates:
-        held, stop = list_on[max(start - 1, 0)], start + 1
-        while start > 0 and stop < min(dates, start + BLOCK) and list_on[stop - 1] == held:
-            stop += 1
-        listed[:] = 0.0
-        for slot in range(members.shape[1]):
-            if members[held, slot] < 0:
-                break
-            listed[members[held, slot]], stock_in[members[held, slot]] = 1.0, stocks[held, slot]
-        rates, count, all_paid, all_value = splat(0), splat(0), splat(0), splat(0)
+    listed, scales = np.zeros(width + PACK), np.zeros(width + PACK)
+    lowest, largest = splat(0), splat(0)
+    by_count, by_cap, count, caps = 0.0, 0.0, 0.0, 0.0
+    sales, first_date, first_stock = 0, dates, -1
+    held, weighed, last_trade = -1, 0, 0
+    for date in range(dates):
+        before = max(date - 1, 0)
+        if list_on[before] != held:
+            held, weighed = list_on[before], -STALEST
+            listed[:] = 0.0
+            for slot in range(members.shape[1]):
+                listed[members[held, slot]] = 1.0  # An empty slot marks the spare last lane.
+        if date - weighed >= STALEST:
+            weighed = date
+            count, caps = _weigh(cap, before, listed, scales)
+        rates, paid, gaps = splat(0), splat(0), splat(0) > 0
         for lane in range(0, width, PACK):
-            before = load_some(cap, (max(start - 1, 0), lane), width - lane)
-            paid, value, gaps = splat(0), splat(0), splat(0) > 0
-            for date in range(start, stop):
-                now = load_some(cap, (date, lane), width - lane)
-                returns = load_some(ret, (date, lane), width - lane)
-                lowest_cap = where(now < lowest_cap, now, lowest_cap)
-                lowest_ret = where(returns < lowest_ret, returns, lowest_ret)
-                largest = larger(now, larger(returns, largest))
-                paid += where(now > 0, larger(before * (1 + returns) - now, 0), 0)
-                value += larger(before, 0)
-                gaps |= ~(now > 0)
-                before = now
-            is_listed = load(listed, lane) > 0
-            counts = is_listed & (value > 0)
-            rates += where(counts, paid / value, 0)
-            count += where(counts, 1, 0)
-            all_paid += where(counts, paid, 0)
-            all_value += where(counts, value, 0)
-            gapped = bits(gaps & is_listed)
-            if not gapped:
-                continue
-            for column in range(lane, min(lane + PACK, width)):
-                if not (gapped >> (column - lane)) & 1:
-                    continue
-                for date in range(max(start, 1), min(stop, last_cap[stock_in[column]])):
-                    if trades[date] and not cap[date, column] > 0:
-                        previous = date - 1
-                        while not trades[previous]:
-                            previous -= 1
-                        sales += cap[previous, column] > 0
-                        if cap[previous, column] > 0 and date < first_date:
-                            first_date, first_stock = date, stock_in[column]
-        if start > 0 and total(count) > 0:
-            by_count += (stop - start) * total(rates) / total(count)
-            by_cap += (stop - start) * total(all_paid) / total(all_value)
-        start = stop
-    is_invalid = bits((lowest_cap < 0) | (lowest_ret < -1) | ~(largest < np.inf)) > 0
+            # A row's last pack runs on into the next row, where no lane is listed.
+            left = (dates - date) * width - lane
+            now, returns = load_some(cap, (date, lane), left), load_some(ret, (date, lane), left)
+            gross, scale = 1 + returns, load(scales, lane)
+            # Once below 0 it stays so, which is all that matters.
+            lowest = where(now < 0, now, where(gross < 0, gross, lowest))
+            largest = larger(larger(now, larger(gross, 0)), largest)
+            payment = larger(load_some(cap, (before, lane), left) * gross - now, 0)
+            payment = where((now > 0) & (scale > 0), payment, 0)
+            rates += payment * scale
+            paid += payment
+            gaps |= (load(listed, lane) > 0) & ~(now > 0)
+        if date and count:
+            by_count, by_cap = by_count + total(rates) / count, by_cap + total(paid) / caps
+        if trades[date] and bits(gaps):
+            for slot in range(members.shape[1]):
+                lane, stock = members[held, slot], stocks[held, slot]
+                is_sold = lane >= 0 and not cap[date, lane] > 0 and cap[last_trade, lane] > 0
+                if is_sold and last_cap[stock] > date:
+                    first_date, first_stock = (first_date, first_stock) if sales else (date, stock)
+                    sales += 1
+        last_trade = date if trades[date] else last_trade
+    is_invalid = bits((lowest < 0) | ~(largest < np.inf)) > 0
     return is_invalid, by_count, by_cap, sales, first_date, first_stock

@@ -201,20 +201,19 @@ def _vector_at(builder: Any, address: Any, kind: Any = _FLOATS) -> Any:
     return builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
 
 
-def _picked(builder: Any, address: Any, offsets: Any, index_at: Callable[[int], Any]) -> Any:
-    """The floats at `offsets` from `address`, and NaN for a negative offset.
+def _picked(builder: Any, address: Any, is_run: Any, index_at: Callable[[int], Any]) -> Any:
+    """The floats at eight offsets from `address`, and NaN for a negative offset.
 
-    Eight plain loads are faster than the gather instruction on most processors.
+    Unless they are a run, plain loads take them, which beat the gather instruction on most chips.
     """
-    is_run = builder.icmp_signed("==", offsets, builder.add(_repeat(builder, index_at(0)), _STEPS))
-    is_whole = builder.icmp_unsigned("==", builder.bitcast(is_run, _BITS), _BITS(2**PACK - 1))
-    with builder.if_else(is_whole) as (consecutive, scattered):
+    with builder.if_else(is_run) as (consecutive, scattered):
         with consecutive:
             run, run_block = _vector_at(builder, builder.gep(address, [index_at(0)])), builder.block
         with scattered:
-            pack = _NAN
+            pack, offsets = _NAN, _STEPS
             for position in range(PACK):
                 index = index_at(position)
+                offsets = builder.insert_element(offsets, index, _INDEX(position))
                 index = builder.select(builder.icmp_signed("<", index, _INDEX(0)), _INDEX(0), index)
                 value = builder.load(builder.gep(address, [builder.zext(index, ir.IntType(64))]))
                 pack = builder.insert_element(pack, value, _INDEX(position))
@@ -247,30 +246,31 @@ def gather(typing: Any, array: Any, at: Any, table: Any, table_at: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         offsets = _cell(context, builder, signature, values, 2)
-        return _picked(
-            builder,
-            _cell(context, builder, signature, values),
-            _vector_at(builder, offsets, _INDICES),
-            lambda position: builder.load(builder.gep(offsets, [_INDEX(position)])),
-        )
+
+        def index_at(position: int) -> Any:
+            return builder.load(builder.gep(offsets, [_INDEX(position)]))
+
+        run = builder.add(_repeat(builder, index_at(0)), _STEPS)
+        follows = builder.icmp_signed("==", _vector_at(builder, offsets, _INDICES), run)
+        is_run = builder.icmp_unsigned("==", builder.bitcast(follows, _BITS), _BITS(2**PACK - 1))
+        return _picked(builder, _cell(context, builder, signature, values), is_run, index_at)
 
     return Pack(array, at, table, table_at), emit
 
 
 @intrinsic
 def load_some(typing: Any, array: Any, at: Any, count: Any) -> Any:
-    """`load` for a row that is not padded: NaN from element `count` on."""
+    """`load` from an array that is not padded: NaN from element `count` on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        inside = builder.icmp_signed(
-            "<", _STEPS, _repeat(builder, builder.trunc(values[2], _INDEX))
-        )
-        offsets = builder.select(inside, _STEPS, ir.Constant(_INDICES, [-1] * PACK))
+        def reaches(position: int) -> Any:
+            return builder.icmp_signed(">", values[2], values[2].type(position))
+
         return _picked(
             builder,
             _cell(context, builder, signature, values),
-            offsets,
-            lambda position: builder.extract_element(offsets, _INDEX(position)),
+            reaches(PACK - 1),
+            lambda at: builder.select(reaches(at), _INDEX(at), _INDEX(-1)) if at else _INDEX(0),
         )
 
     return Pack(array, at, types.int64), emit
