@@ -25,6 +25,18 @@ STAGES = {
     "trading": False,
     "costs": True,
 }
+# As pandas spells them, among others. The nearest spelling to M is May.
+_SPELLINGS = {
+    spelling: frequency
+    for frequency, spellings in {
+        "daily": "d b 1d day",
+        "weekly": "w 1w w-fri week",
+        "monthly": "m 1m me ms bm bme bms month",
+        "quarterly": "q 3m qe qs bq bqe quarter",
+        "yearly": "y a 1y 12m ye ys bye year annual annually",
+    }.items()
+    for spelling in spellings.split()
+}
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,10 @@ class Axis:
         try:
             return self.convert(value)
         except (ValueError, TypeError, OverflowError, InvalidOperation):
+            if self.is_calendar and (meant := _SPELLINGS.get(str(value).strip().lower())):
+                raise ConfigError(
+                    f"Unknown {self.name} {value!r}. Did you mean {meant!r}?"
+                ) from None
             if self.choices and not (self.is_calendar and any(map(str.isdigit, str(value)))):
                 problem = unknown_name(self.name, value, self.choices)
                 more = " Or give a whole number of market dates." if self.is_calendar else ""

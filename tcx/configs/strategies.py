@@ -44,7 +44,7 @@ class Strategy:
     """
 
     name: str
-    # Returns a new array in proportion to the targets, 0 where `mu` is 0.
+    # In proportion to the targets, 0 where `mu` is 0. A new array, unless it is normalised.
     _scores: Callable[[Inputs], np.ndarray]
     # log G of each row of (weights, p), where the strategy is functionally generated.
     _log_generator: Callable[[np.ndarray, float], np.ndarray] | None = None
@@ -53,6 +53,8 @@ class Strategy:
     # The user's functions, by which a store recognises the strategy.
     _functions: tuple[ArrayFunction, ...] = ()
     _table: "WeightTable | None" = None
+    # Whether the scores are weights already.
+    _is_normalised: bool = False
 
     def __repr__(self) -> str:
         return f"<tcx.Strategy {self.name!r}>"
@@ -163,7 +165,7 @@ def _tabled_scores(inputs: Inputs) -> np.ndarray:
 
 
 def _index(inputs: Inputs) -> np.ndarray:
-    return inputs.mu.copy()
+    return inputs.mu
 
 
 def _log_constant(mu: np.ndarray, p: float) -> np.ndarray:
@@ -171,8 +173,9 @@ def _log_constant(mu: np.ndarray, p: float) -> np.ndarray:
 
 
 def _equal(inputs: Inputs) -> np.ndarray:
-    """1 for every active stock, since market weights are at most 1."""
-    return np.ceil(inputs.mu)
+    from tcx.kernels.weights import equal  # Reading results needs no Numba.
+
+    return equal(inputs.mu)
 
 
 def _log_geometric_mean(mu: np.ndarray, p: float) -> np.ndarray:
@@ -199,7 +202,7 @@ def _log_entropy(mu: np.ndarray, p: float) -> np.ndarray:
 
 def _diversity(inputs: Inputs) -> np.ndarray:
     """mu (Xi - sum(mu Xi) + 1), where Xi = alpha m^(p - 1) / sum(m^p) and m blends in Lambda."""
-    from tcx.kernels.weights import blended, diversify  # Reading results needs no Numba.
+    from tcx.kernels.weights import blended, diversify
 
     blend = inputs.mu
     if inputs.moving_average is not None:
@@ -217,8 +220,8 @@ def _log_diversity(mu: np.ndarray, p: float) -> np.ndarray:
 BUILT_IN = {
     strategy.name: strategy
     for strategy in (
-        Strategy("index", _index, _log_constant),
-        Strategy("equal", _equal, _log_geometric_mean),
+        Strategy("index", _index, _log_constant, _is_normalised=True),
+        Strategy("equal", _equal, _log_geometric_mean, _is_normalised=True),
         Strategy("entropy", _entropy, _log_entropy),
         Strategy("diversity", _diversity, _log_diversity, _parameters=PARAMETERS),
     )

@@ -117,8 +117,8 @@ def _days(name: str, index: pd.Index) -> np.ndarray:
         raise _fault(name, "has periods, not dates. Say which day is meant with to_timestamp()")
     try:
         # Text is taken only as ISO dates, since 01/02/2020 could be either day.
-        dates = pd.to_datetime(index, format="ISO8601")
-        if pd.api.types.is_numeric_dtype(index) or dates.hasnans:
+        is_numeric = pd.api.types.is_numeric_dtype(index)
+        if is_numeric or (dates := pd.to_datetime(index, format="ISO8601")).hasnans:
             raise ValueError
     except (ValueError, TypeError):
         raise _fault(

@@ -5,7 +5,7 @@ import numpy as np
 from tcx.configs.config import Config
 from tcx.configs.values import FREQUENCIES, MONTHS, NEVER, stride
 from tcx.errors import ConfigError
-from tcx.market.periods import DAY, finest_frequency, period_numbers, periods_with_next
+from tcx.market.periods import DAY, as_days, finest_frequency, period_numbers, periods_with_next
 from tcx.market.schema import day
 
 
@@ -13,7 +13,7 @@ class Calendars:
     """Masks along a market's dates of the days on which decisions are taken, each made once."""
 
     def __init__(self, dates: np.ndarray) -> None:
-        self.days = dates.astype("datetime64[D]")
+        self.days = as_days(dates)
         self._masks: dict[tuple[str, str, int], np.ndarray] = {}
 
     def renewals(self, config: Config) -> np.ndarray:

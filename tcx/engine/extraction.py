@@ -89,12 +89,13 @@ def _extract(
 
 
 def laid_out(
-    lanes: Lanes, dates: np.ndarray, *groups: Sequence[Piece]
+    plan: tuple[Lanes, np.ndarray, Sequence[Piece]], more: Sequence[Piece]
 ) -> tuple[np.ndarray, list[Inspection]]:
-    """The pieces as (one of `dates`, lane), and their findings."""
+    """The plan's pieces and `more`, as (one of its dates, lane), and their findings."""
+    lanes, dates, ready = plan
     values = np.full((len(dates), lanes.lane.max(initial=0) + 1), np.nan)
     places = lanes.lane, dates.searchsorted(lanes.start), dates.searchsorted(lanes.stop)
-    pieces = [piece for group in groups for piece in group]
+    pieces = [*ready, *more]
     for piece in pieces:
         copy_to_lanes(piece.values, piece.first, *(each[piece.stocks] for each in places), values)
     values.flags.writeable = False

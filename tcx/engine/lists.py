@@ -10,8 +10,6 @@ import numpy as np
 from tcx.configs.config import Config
 from tcx.configs.values import ALL, NONE
 from tcx.engine.panel import Panel
-from tcx.kernels import lists
-from tcx.kernels.simd import padded
 
 Sieve = tuple[str, ...]
 
@@ -35,10 +33,12 @@ def listed(panel: Panel, config: Config) -> np.ndarray:
     rows = panel.ranked_rows(config)
     ranking = panel.rankings[sieve_of(config)].on(rows).largest(depth_of(config))
     if depth_of(config) == config.d:
-        return packed(ranking.stocks)
+        return ranking.stocks
+    from tcx.kernels import lists  # Compiled only for those who need it.
+
     # Being stable, the sort leaves ties in market order.
     order = np.argsort(-ranking.caps, axis=1, kind="stable").astype(np.int32)
-    return packed(lists.by_tier(ranking.stocks, order, config.skip, config.d, margin_of(config)))
+    return lists.by_tier(ranking.stocks, order, config.skip, config.d, margin_of(config))
 
 
 def places(signals: np.ndarray, breakpoints: np.ndarray | None) -> np.ndarray:
@@ -61,13 +61,6 @@ def places(signals: np.ndarray, breakpoints: np.ndarray | None) -> np.ndarray:
 
 def picked(stocks: np.ndarray, places: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
     """The picks, and a mask of the renewals that have any."""
-    picks, has_picks = lists.pick(stocks, places, config.groups, config.group, config.hold)
-    return packed(picks), has_picks
+    from tcx.kernels import lists
 
-
-def packed(stocks: np.ndarray) -> np.ndarray:
-    """As wide as the longest list, in whole packs."""
-    longest = int(np.count_nonzero(stocks.max(axis=0) >= 0))
-    result = np.full((len(stocks), padded(max(longest, 1))), -1, np.int32)
-    result[:, :longest] = stocks[:, :longest]
-    return result
+    return lists.pick(stocks, places, config.groups, config.group, config.hold)

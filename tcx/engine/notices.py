@@ -170,21 +170,21 @@ def _on_picks(panel: Panel, configs: Sequence[Config]) -> Iterator[str]:
         if has_picks.all():
             continue
         dates = panel.dates[panel.ranked_dates[panel.ranked_rows(config)]]
-        last = np.flatnonzero(~has_picks)[-1]
+        first = int(has_picks.argmax())
+        remedies = [f"Cut the market to start on {day(dates[first])}."] if first else []
         if not has_picks.any():
-            remedy = "Check that the listed stocks have values, and use fewer groups."
-        elif (~has_picks).sum() == last + 1 or last + 1 < len(dates) / 2:
-            remedy = f"To avoid that, cut the market to start on {day(dates[last + 1])}."
-        else:
-            first = has_picks.argmax()
-            remedy = (
-                f"Cut the market to start on {day(dates[first])} and to end before "
-                f"{day(dates[first + has_picks[first:].argmin()])}, or use fewer groups."
+            remedies = ["Check that the listed stocks have values, and use fewer groups."]
+        elif not has_picks[first:].all():
+            later = first + int(has_picks[first:].argmin())
+            remedies.append(
+                f"On {day(dates[later])} it has no values: tcx.add_variables carries each forward."
+                if np.isnan(schedules.on_renewals(config.signal)[later]).all()
+                else f"On {day(dates[later])} it has too few distinct values: use fewer groups."
             )
         yield (
             f"signal={config.signal} picks no stock for group {config.group} of {config.groups} on "
             f"{(~has_picks).sum():,} of {len(dates):,} renewal days, and the whole list is held "
-            f"instead. {remedy}"
+            f"instead. {' '.join(remedies)}"
         )
 
 

@@ -43,7 +43,8 @@ def required_variables(market: xr.Dataset, configs: Collection[Config]) -> dict[
         if not set(variable.dims) <= set(DIMS) or variable.dtype.kind not in "fiubO" or is_text:
             raise MarketError(
                 f"{user} needs numbers along date, stock or both, but the market's {name!r} is "
-                f"{'text' if is_text else variable.dtype} along {variable.dims}."
+                f"{'text' if is_text else variable.dtype} along {variable.dims}. "
+                f"tcx.add_variables(market, table, name={name!r}) joins a table by its labels."
             )
         lowest = VARIABLES[name].lowest if name in VARIABLES else -np.inf
         checks[name] = Check(name, variable.dims, 0.0 if name in costs else float(lowest), user)

@@ -7,7 +7,7 @@ place, nor the output of a function that tcx cannot see into.
 
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import dask
@@ -25,7 +25,7 @@ _PURE = {
     *("add", "sub", "mul", "truediv", "broadcast_to"),
 }
 
-_kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+_kept: OrderedDict[tuple[Any, ...], tuple[Any, int]] = OrderedDict()
 _lock = threading.Lock()
 
 
@@ -46,6 +46,16 @@ def recall(key: tuple[Any, ...]) -> Any:
             return None
         _kept.move_to_end(key)
         return _kept[key][0]
+
+
+def find(prefix: tuple[Any, ...], suits: Callable[[Any], bool]) -> Any:
+    """The latest value that suits, of those whose keys start with `prefix`, or None."""
+    with _lock:
+        _trim()
+        entries = [
+            (key, value) for key, (value, _) in _kept.items() if key[: len(prefix)] == prefix
+        ]
+    return next((recall(key) for key, value in reversed(entries) if suits(value)), None)
 
 
 def keep(key: tuple[Any, ...], value: Any, size: int) -> None:

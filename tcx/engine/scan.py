@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -17,27 +17,13 @@ from tcx.engine.chunks import Inspection, Reader, as_floats, inspect, is_in_memo
 from tcx.engine.constituents import Seen, positives, rank, sieved
 from tcx.engine.extraction import Extraction, Piece, laid_out
 from tcx.engine.lists import Sieve
-from tcx.engine.panel import Claims, Lanes, Panel, claimed
+from tcx.engine.panel import Panel, claimed
 from tcx.engine.ranking import Ranking
 from tcx.engine.requirements import Needs
+from tcx.engine.sharing import shared_panel
+from tcx.engine.surveys import Scope, Survey, digest
 from tcx.kernels.chunks import last_positive
-from tcx.market.periods import DAY
 from tcx.market.schema import DIMS, yields_of
-
-# A scan that is kept serves any default moving average, and a short lag.
-USUAL_LOOKBACK, USUAL_LAG = 400 * DAY, 10
-
-
-@dataclass(frozen=True)
-class _Survey:
-    """What the first pass finds."""
-
-    rankings: Mapping[Sieve, Ranking]
-    claims: list[Claims]
-    lanes: Lanes
-    # By stock, the position of its last date with a cap.
-    last_cap: np.ndarray
-    fingerprint: str
 
 
 def read_panel(
@@ -47,8 +33,12 @@ def read_panel(
 
     Every value of the variables used is checked. With `hashed` they are fingerprinted too.
     """
-    scan = _Scan(market, Needs.of(market, configs), reader, hashed)
-    return scan.whole() if scan.is_compact else scan.in_lanes()
+
+    def read() -> Any:
+        scan = _Scan(market, Needs.of(market, configs), reader, hashed)
+        return scan.whole() if scan.is_compact else scan.in_lanes()
+
+    return read() if hashed else shared_panel(market, configs, read)
 
 
 class _Scan:
@@ -90,103 +80,66 @@ class _Scan:
         # The audit passes over all of cap and ret, and says if they need a closer look.
         audited = () if self._hashed else ("cap", "ret")
         check(*(name for name in variables if name not in audited))
-        panel = replace(self._outline(rankings, stocks), variables=variables)
+        panel = replace(self._outline(needs.ranked_dates, rankings, stocks), variables=variables)
         last_cap = last_positive(variables["cap"], stocks)
         return notices.noted(panel, needs.configs, last_cap, lambda: check(*audited))
 
     def in_lanes(self) -> Any:
-        needs, dates = self._needs, np.arange(self._shape[0])
-        key = self._survey_key()
-        survey, seen = reuse.recall(key), None
+        needs, key = self._needs, ("survey", self._signatures["cap"], self._hashed)
+        scope = Scope.of(needs, self._masks, to_keep=None not in key)
+        survey, seen = reuse.find(key, lambda survey: survey.scope.covers(scope)), None
         if survey is None:
-            survey, seen = self._survey()
-            reuse.keep(key, survey, sum(each.nbytes for each in survey.rankings.values()))
-        self._fingerprints["cap"] = survey.fingerprint
-        outline = self._outline(survey.rankings, survey.lanes.lane)
+            cap, rows = self._variables["cap"], needs.ranked_dates
+            ranked = rank(cap, rows, needs.depths, self._masks, self._reader, self._hashed)
+            survey, seen = Survey.of(scope, needs, ranked, self._shape[1]), ranked.chunks
+        self._conclude("cap", survey.findings)
+        outline = self._outline(survey.scope.ranked_dates, survey.rankings, survey.lanes.lane)
         notices.check_lists(outline, needs.configs)
-        needed = cache(lambda *span: claimed(survey.claims, slice(*span), self._shape[1]))
-        extraction = Extraction(survey.lanes, needed, self._hashed)
 
-        found, keys, lanes = {}, {}, survey.lanes
-        if not self._in_memory:
-            lanes = self._reader.share(lanes)
-        for name in (*needs.daily, *needs.sampled):
-            keys[name] = (
-                *key,
+        kinds = {
+            name: (
                 self._signatures[name],
                 name in needs.daily,
+                name == "cap",
                 needs.checks[name].lowest,
             )
-            found[name] = reuse.recall(keys[name])
-            if found[name] is None:
-                variable, rows = (
-                    self._variables[name],
-                    dates if name in needs.daily else needs.ranked_dates,
-                )
-                if name == "cap":
-                    pieces = extraction.caps(variable, seen)
-                else:
-                    pieces = extraction.pieces(variable, needs.checks[name], rows)
-                found[name] = self._laid_out(survey.lanes, lanes, rows, pieces)
-        del seen
+            for name in (*needs.daily, *needs.sampled)
+        }
+        found = {name: survey.kept[kind] for name, kind in kinds.items() if kind in survey.kept}
+        found |= self._extract(survey, seen, [name for name in kinds if name not in found])
         plan = outline, needs, survey.last_cap
         if lazy := {name: task for name, task in found.items() if not isinstance(task, tuple)}:
             if not self._reader.is_local:
                 ready = {name: value for name, value in found.items() if name not in lazy}
                 return dask.delayed(_finish)(self._reader.share((*plan, ready)), lazy)
             found |= self._reader.compute(dask.delayed(dict)(lazy), "Reading the market")
-        for name, value in found.items():
-            reuse.keep(keys[name], value, value[0].nbytes)
+        fixed = {kind: found[name] for name, kind in kinds.items() if None not in kind}
+        survey = replace(survey, kept={**survey.kept, **fixed})
+        reuse.keep((*key, survey.scope), survey, survey.nbytes)
         return _finish((*plan, found), {})
 
-    def _laid_out(self, lanes: Lanes, shared: Any, rows: np.ndarray, pieces: list[Any]) -> Any:
-        ready = [piece for piece in pieces if isinstance(piece, Piece)]
-        if len(ready) == len(pieces):
-            return laid_out(lanes, rows, ready)
-        lazy = [piece for piece in pieces if not isinstance(piece, Piece)]
-        return dask.delayed(laid_out)(shared, rows, self._reader.share(ready), lazy)
-
-    def _survey(self) -> tuple[_Survey, list[Seen]]:
-        needs, (dates, stocks) = self._needs, self._shape
-        cap, ranked_dates = self._variables["cap"], needs.ranked_dates
-        ranked = rank(cap, ranked_dates, needs.depths, self._masks, self._reader, self._hashed)
-        self._conclude("cap", [seen.inspection for seen in ranked.chunks])
-        last_cap = np.full(stocks, -1)
-        for seen in ranked.chunks:
-            last_cap[seen.stocks] = seen.last_dates
-        before, after = self._margins()
-        starts = np.maximum(ranked_dates - before, 0)
-        claims = [
-            Claims(r.stocks, starts, needs.replaced + after) for r in ranked.rankings.values()
-        ]
-        claims += [
-            Claims(orders.stocks, orders.dates, np.append(orders.dates[1:], dates) + after)
-            for orders in needs.tables.values()
-        ]
-        lanes = Lanes.assign(claims, stocks)
-        survey = _Survey(ranked.rankings, claims, lanes, last_cap, self._fingerprints["cap"])
-        return survey, ranked.chunks
-
-    def _margins(self) -> tuple[int, int]:
-        """How many dates a stock is needed before its list starts and after it is replaced."""
-        needs, days = self._needs, self._needs.calendars.days
-        if self._signatures["cap"] is None:
-            return needs.lookback, needs.lag + 1
-        usual = (days.searchsorted(days + USUAL_LOOKBACK) - np.arange(len(days))).max()
-        return max(needs.lookback, int(usual)), max(needs.lag, USUAL_LAG) + 1
-
-    def _survey_key(self) -> tuple[Hashable, ...]:
-        needs = self._needs
-        if self._signatures["cap"] is None:
-            return (None,)
-        arrays = [needs.ranked_dates, needs.replaced, *map(np.packbits, self._masks.values())]
-        arrays += [x for orders in needs.tables.values() for x in (orders.dates, orders.stocks)]
-        layout = tuple(needs.depths.items()), tuple(self._masks), self._margins(), self._hashed
-        return self._signatures["cap"], *layout, *map(_digest, arrays)
+    def _extract(self, survey: Survey, seen: list[Seen] | None, names: list[str]) -> dict[str, Any]:
+        """Each variable in lanes, or a `Delayed` of that."""
+        needed = cache(lambda *span: claimed(survey.claims, slice(*span), self._shape[1]))
+        extraction, share = Extraction(survey.lanes, needed, self._hashed), self._reader.share
+        found = {}
+        for name in names:
+            variable, rows = self._variables[name], survey.scope.ranked_dates
+            rows = np.arange(self._shape[0]) if name in self._needs.daily else rows
+            if name == "cap":
+                pieces = extraction.caps(variable, seen)
+            else:
+                pieces = extraction.pieces(variable, self._needs.checks[name], rows)
+            ready = [piece for piece in pieces if isinstance(piece, Piece)]
+            if lazy := [piece for piece in pieces if not isinstance(piece, Piece)]:
+                found[name] = dask.delayed(laid_out)(share((survey.lanes, rows, ready)), lazy)
+            else:
+                found[name] = laid_out((survey.lanes, rows, ready), [])
+        return found
 
     def _mask(self, name: str) -> np.ndarray:
         rows, check = self._needs.ranked_dates, (self._needs.checks[name].lowest, self._hashed)
-        key = (self._signatures[name], _digest(rows), self._shape, *check)
+        key = ("mask", self._signatures[name], digest(rows), self._shape, *check)
         found = reuse.recall(key) or positives(
             self._variables[name], self._shape, rows, self._reader, *check
         )
@@ -197,9 +150,11 @@ class _Scan:
     def _conclude(self, name: str, findings: list[Inspection]) -> None:
         self._fingerprints[name] = self._needs.checks[name].conclude(findings, *self._labels)
 
-    def _outline(self, rankings: Mapping[Sieve, Ranking], lanes: np.ndarray) -> Panel:
+    def _outline(
+        self, ranked_dates: np.ndarray, rankings: Mapping[Sieve, Ranking], lanes: np.ndarray
+    ) -> Panel:
         needs = self._needs
-        frame = (*self._labels, needs.calendars, needs.ranked_dates, rankings, needs.tables, lanes)
+        frame = (*self._labels, needs.calendars, ranked_dates, rankings, needs.tables, lanes)
         return Panel(*frame, fingerprints=self._fingerprints, notices=self._notices)
 
 
@@ -214,10 +169,6 @@ def _finish(plan: tuple[Panel, Needs, np.ndarray, dict[str, Any]], more: dict[st
         fingerprints={**fingerprints, **outline.fingerprints},
     )
     return notices.noted(panel, needs.configs, last_cap)
-
-
-def _digest(array: np.ndarray) -> tuple[Any, ...]:
-    return array.shape, hashlib.sha256(np.ascontiguousarray(array).data).digest()
 
 
 def _frame_fingerprints(

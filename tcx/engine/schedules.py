@@ -49,10 +49,11 @@ class Schedule:
         """`stocks` has a list for each day in `renews`. Both masks are of days of decision."""
         self.panel, self._lag = panel, config.lag
         count = len(panel.dates)
+        lengths = np.diff(np.append(np.flatnonzero(renews), count))
         # By trade: the day of its decision, the day of its execution, and its list.
         self.decided_dates = self.trading_dates = np.flatnonzero(trades)
         # By date: whether it trades, and the list in force at its close.
-        self.trades, self.list_on = trades, np.cumsum(renews) - 1
+        self.trades, self.list_on = trades, np.repeat(np.arange(len(lengths)), lengths)
         if self._lag:
             self.decided_dates = np.flatnonzero(trades[: max(count - self._lag, 1)])
             self.trading_dates = np.append(0, self.decided_dates[1:] + self._lag)
@@ -60,10 +61,7 @@ class Schedule:
             self.list_on = self.list_on[np.maximum(np.arange(count) - self._lag, 0)]
         self.lists = self.list_on[self.trading_dates]
         # By (list, slot): positions in the market, lanes, and slots on the next list.
-        self.stocks = stocks
-        self.members = np.append(panel.lane_of_stock, -1).astype(np.int32).take(stocks)
-        self.successors = np.full_like(stocks, -1)
-        drift.link_lists(stocks, self.successors)
+        self.stocks, self.members, self.successors = drift.link_lists(stocks, panel.lane_of_stock)
         # Of the active stocks by date and by decision, filled in as the tiles go by.
         self.total_cap, self.decided_cap = np.empty(count), np.empty(len(self.lists))
         retx = panel.variables["retx"] if config.payout == "reported" else UNUSED
@@ -156,7 +154,7 @@ class Schedules:
             return Schedule(self.panel, config, self.picks(config)[0], *self._days)
         orders = self.panel.tables[config.strategy]
         days = np.isin(np.arange(len(self.panel.dates)), orders.dates)
-        return Schedule(self.panel, config, lists.packed(orders.stocks), days, days)
+        return Schedule(self.panel, config, orders.stocks, days, days)
 
     def picks(self, config: Config) -> tuple[np.ndarray, np.ndarray]:
         """The picks, and a mask of the renewals that have any."""

@@ -10,7 +10,7 @@ from tcx.configs.strategies import Inputs
 from tcx.engine.schedules import Schedule, Tile
 from tcx.errors import ConfigError, MarketError
 from tcx.kernels.simd import PACK
-from tcx.kernels.weights import limit, normalise
+from tcx.kernels.weights import limited, normalise
 
 # Dynamic alpha compares the last period's costs with the mean over this many.
 PERIODS = 4
@@ -70,9 +70,9 @@ class Targets:
         """The weights that each of the tile's trades is after, on the day of its execution."""
         weights = self.decided(tile)
         if self._config.max_weight < 1:
-            limit(weights, self._config.max_weight)
+            weights = limited(weights, self._config.max_weight)
         if tile.carry is not None:
-            weights *= tile.carry
+            weights = weights * tile.carry
             if (row := normalise(weights, 0)) >= 0:
                 raise MarketError(
                     f"None of the stocks that strategy {self._config.strategy!r} ordered has a cap "
@@ -94,7 +94,7 @@ class Targets:
         )
         try:
             scores = config.rule._scores(inputs)
-            row = normalise(scores, 0)
+            row = -1 if config.rule._is_normalised else normalise(scores, 0)
             while row >= 0:
                 self._mend_or_refuse(tile, scores, row)
                 row = normalise(scores, row)

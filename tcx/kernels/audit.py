@@ -3,10 +3,23 @@
 import numpy as np
 
 from tcx.kernels.compiler import Flags, Matrix, OutVector, Positions, Table, kernel, step
-from tcx.kernels.simd import PACK, bits, larger, load, load_some, splat, store, total, where
+from tcx.kernels.simd import (
+    PACK,
+    bits,
+    larger,
+    load,
+    load_some,
+    prefetch,
+    splat,
+    store,
+    total,
+    where,
+)
 
 # A dividend is measured against a cap that is at most so many dates old, which spares a division.
 STALEST = 24
+# Cells by which reading from memory runs ahead of the work.
+AHEAD = 512
 
 
 @step
@@ -57,6 +70,8 @@ def audit(
             # A row's last pack runs on into the next row, where no lane is listed.
             left = (dates - date) * width - lane
             now, returns = load_some(cap, (date, lane), left), load_some(ret, (date, lane), left)
+            prefetch(cap, (date, lane + AHEAD))
+            prefetch(ret, (date, lane + AHEAD))
             gross, scale = 1 + returns, load(scales, lane)
             # Once below 0 it stays so, which is all that matters.
             lowest = where(now < 0, now, where(gross < 0, gross, lowest))

@@ -13,14 +13,28 @@ from tcx.kernels.compiler import (
     Flags,
     Matrix,
     OutMatrix,
-    OutTable,
     OutVector,
     Positions,
     Table,
     kernel,
     step,
 )
-from tcx.kernels.simd import PACK, gather, known, larger, load, splat, store, total, where
+from tcx.kernels.simd import (
+    PACK,
+    gather,
+    gather_two,
+    known,
+    larger,
+    load,
+    prefetch,
+    splat,
+    store,
+    total,
+    where,
+)
+
+# Dates by which reading from memory runs ahead of the work.
+AHEAD = 4
 
 
 @kernel
@@ -36,18 +50,30 @@ def members_values(
 
 
 @kernel
-def link_lists(stocks: Table, successors: OutTable) -> None:
-    """For each slot of a list, the stock's slot on the next list, or -1. Lists are sorted."""
-    size = stocks.shape[1]
-    for listed in range(stocks.shape[0] - 1):
-        after = 0
-        for slot in range(size):
-            stock = stocks[listed, slot]
-            if stock < 0:
+def link_lists(stocks: Table, lane_of_stock: Positions) -> np.ndarray:
+    """`stocks`, which are sorted and then -1, their lanes, and their slots on the next list or -1.
+
+    All three are as wide as the longest list, in whole packs.
+    """
+    count, longest = stocks.shape[0], 1
+    for listed in range(count):
+        while longest < stocks.shape[1] and stocks[listed, longest] >= 0:
+            longest += 1
+    tables = np.full((3, count, (longest + PACK - 1) // PACK * PACK), -1, np.int32)
+    # Lists are taken last first, so that each stock's slot on the next one is known.
+    slot_of, seen_on = (
+        np.empty(lane_of_stock.size, np.int32),
+        np.zeros(lane_of_stock.size, np.int32),
+    )
+    for listed in range(count - 1, -1, -1):
+        for slot in range(min(longest, stocks.shape[1])):
+            if stocks[listed, slot] < 0:
                 break
-            while after < size - 1 and 0 <= stocks[listed + 1, after] < stock:
-                after += 1
-            successors[listed, slot] = after if stocks[listed + 1, after] == stock else -1
+            stock = np.uint32(stocks[listed, slot])
+            tables[0, listed, slot], tables[1, listed, slot] = stock, lane_of_stock[stock]
+            tables[2, listed, slot] = slot_of[stock] if seen_on[stock] == listed + 1 else -1
+            slot_of[stock], seen_on[stock] = slot, listed
+    return tables
 
 
 @step
@@ -64,6 +90,48 @@ def _reported(cap: Any, ret: Any, retx: Any) -> tuple[Any, Any]:
     """The same with a dividend rate of max(ret - retx, 0)."""
     pays = (cap > 0) & (retx < ret)
     return 1 + where(pays, retx, where(known(ret), ret, 0)), where(pays, ret - retx, 0)
+
+
+@step
+def _follow(
+    cap: Matrix,
+    ret: Matrix,
+    retx: Matrix,
+    members: Table,
+    state: OutMatrix,
+    growth: OutMatrix,
+    payout: OutMatrix,
+    date: int,
+    held: int,
+    row: int,
+    is_reported: bool,
+    is_fresh: bool,
+    goes_on: bool,
+) -> Any:
+    """One date after the first of `drift`. Returns the caps, summed into a pack."""
+    caps = splat(0)
+    for slot in range(0, growth.shape[1], PACK):
+        value, returns = gather_two(cap, (date, 0), ret, (date, 0), members, (held, slot))
+        prefetch(cap, (date + AHEAD, members[held, slot]))
+        prefetch(ret, (date + AHEAD, members[held, slot]))
+        if is_reported:
+            prices = gather(retx, (date, 0), members, (held, slot))
+            price, dividend = _reported(value, returns, prices)
+        else:
+            last = load(state, (0, slot))
+            price, dividend = _implied(value, returns, last)
+            store(state, (0, slot), where(value > 0, value, last * price))
+        if not is_fresh:
+            unit = load(state, (1, slot))
+            price, dividend = unit * price, unit * dividend
+        if goes_on:
+            store(state, (1, slot), price)
+        store(growth, (row, slot), price)
+        store(payout, (row, slot), dividend)
+        value = larger(value, 0)
+        store(state, (2, slot), value)
+        caps += value
+    return caps
 
 
 @kernel
@@ -96,27 +164,13 @@ def drift(
         if date == 0:
             growth[0], payout[0] = 0.0, 0.0
         else:
+            arrays = cap, ret, retx, members, state, growth, payout
             is_fresh, goes_on = trades[date - 1], not trades[date]
-            for slot in range(0, size, PACK):
-                value = gather(cap, (date, 0), members, (held, slot))
-                returns = gather(ret, (date, 0), members, (held, slot))
-                if is_reported:
-                    prices = gather(retx, (date, 0), members, (held, slot))
-                    price, dividend = _reported(value, returns, prices)
-                else:
-                    last = load(state, (0, slot))
-                    price, dividend = _implied(value, returns, last)
-                    store(state, (0, slot), where(value > 0, value, last * price))
-                if not is_fresh:
-                    unit = load(state, (1, slot))
-                    price, dividend = unit * price, unit * dividend
-                if goes_on:
-                    store(state, (1, slot), price)
-                store(growth, (row, slot), price)
-                store(payout, (row, slot), dividend)
-                value = larger(value, 0)
-                store(state, (2, slot), value)
-                caps += value
+            # With constants for flags, daily trading compiles to a loop without branches.
+            if is_fresh and not (is_reported or goes_on):
+                caps = _follow(*arrays, date, held, row, False, True, False)
+            else:
+                caps = _follow(*arrays, date, held, row, is_reported, is_fresh, goes_on)
         if date == 0 or listed != held:
             caps = splat(0)
             for slot in range(0, size, PACK):

@@ -201,28 +201,61 @@ def _vector_at(builder: Any, address: Any, kind: Any = _FLOATS) -> Any:
     return builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
 
 
-def _picked(builder: Any, address: Any, is_run: Any, index_at: Callable[[int], Any]) -> Any:
-    """The floats at eight offsets from `address`, and NaN for a negative offset.
+def _picked(
+    builder: Any, rows: list[Any], is_run: Any, offsets: Any, index_at: Callable[[int], Any]
+) -> list[Any]:
+    """From each row, the floats at eight indices, and NaN where `offsets` is negative.
 
     Unless they are a run, plain loads take them, which beat the gather instruction on most chips.
     """
-    with builder.if_else(is_run) as (consecutive, scattered):
+    with builder.if_else(is_run, likely=True) as (consecutive, scattered):
         with consecutive:
-            run, run_block = _vector_at(builder, builder.gep(address, [index_at(0)])), builder.block
+            runs = [_vector_at(builder, builder.gep(row, [index_at(0)])) for row in rows]
+            run_block = builder.block
         with scattered:
-            pack, offsets = _NAN, _STEPS
+            packs = [_NAN] * len(rows)
             for position in range(PACK):
                 index = index_at(position)
-                offsets = builder.insert_element(offsets, index, _INDEX(position))
-                index = builder.select(builder.icmp_signed("<", index, _INDEX(0)), _INDEX(0), index)
-                value = builder.load(builder.gep(address, [builder.zext(index, ir.IntType(64))]))
-                pack = builder.insert_element(pack, value, _INDEX(position))
+                for at, row in enumerate(rows):
+                    value = builder.load(builder.gep(row, [index]))
+                    packs[at] = builder.insert_element(packs[at], value, _INDEX(position))
             is_filled = builder.icmp_signed(">=", offsets, ir.Constant(_INDICES, None))
-            pack, pack_block = builder.select(is_filled, pack, _NAN), builder.block
-    result = builder.phi(_FLOATS)
-    result.add_incoming(run, run_block)
-    result.add_incoming(pack, pack_block)
-    return result
+            packs, pack_block = [builder.select(is_filled, x, _NAN) for x in packs], builder.block
+    results = [builder.phi(_FLOATS) for _ in rows]
+    for result, run, pack in zip(results, runs, packs, strict=True):
+        result.add_incoming(run, run_block)
+        result.add_incoming(pack, pack_block)
+    return results
+
+
+def _gathered(builder: Any, rows: list[Any], table: Any, *, may_read_before: bool) -> list[Any]:
+    def index_at(position: int) -> Any:
+        # Atomic, or the compiler takes all eight out of the vector even for a run.
+        index = builder.load_atomic(builder.gep(table, [_INDEX(position)]), "monotonic", 4)
+        if may_read_before:
+            return index
+        return builder.select(builder.icmp_signed("<", index, _INDEX(0)), _INDEX(0), index)
+
+    offsets = _vector_at(builder, table, _INDICES)
+    run = builder.add(_repeat(builder, builder.load(table)), _STEPS)
+    follows = builder.bitcast(builder.icmp_signed("==", offsets, run), _BITS)
+    is_run = builder.icmp_unsigned("==", follows, _BITS(2**PACK - 1))
+    return _picked(builder, rows, is_run, offsets, index_at)
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, at: Any) -> Any:
+    """Start to fetch a cell from memory. It may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_cell(context, builder, signature, values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into the nearest cache, as data.
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, at), emit
 
 
 @intrinsic
@@ -244,18 +277,25 @@ def store(typing: Any, array: Any, at: Any, pack: Any) -> Any:
 def gather(typing: Any, array: Any, at: Any, table: Any, table_at: Any) -> Any:
     """The cells at a pack of offsets from `at`. Offsets are int32, and -1 comes last in a pack."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        offsets = _cell(context, builder, signature, values, 2)
-
-        def index_at(position: int) -> Any:
-            return builder.load(builder.gep(offsets, [_INDEX(position)]))
-
-        run = builder.add(_repeat(builder, index_at(0)), _STEPS)
-        follows = builder.icmp_signed("==", _vector_at(builder, offsets, _INDICES), run)
-        is_run = builder.icmp_unsigned("==", builder.bitcast(follows, _BITS), _BITS(2**PACK - 1))
-        return _picked(builder, _cell(context, builder, signature, values), is_run, index_at)
+    def emit(*call: Any) -> Any:
+        return _gathered(call[1], [_cell(*call)], _cell(*call, 2), may_read_before=False)[0]
 
     return Pack(array, at, table, table_at), emit
+
+
+@intrinsic
+def gather_two(
+    typing: Any, first: Any, at: Any, second: Any, second_at: Any, table: Any, table_at: Any
+) -> Any:
+    """`gather` from two arrays at once. Not from their first cell: it reads the one before."""
+    pair = types.UniTuple(Pack, 2)
+
+    def emit(context: Any, builder: Any, *call: Any) -> Any:
+        *rows, offsets = (_cell(context, builder, *call, position) for position in (0, 2, 4))
+        packs = _gathered(builder, rows, offsets, may_read_before=True)
+        return context.make_tuple(builder, pair, packs)
+
+    return pair(first, at, second, second_at, table, table_at), emit
 
 
 @intrinsic
@@ -263,14 +303,17 @@ def load_some(typing: Any, array: Any, at: Any, count: Any) -> Any:
     """`load` from an array that is not padded: NaN from element `count` on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def reaches(position: int) -> Any:
-            return builder.icmp_signed(">", values[2], values[2].type(position))
+        count = values[2]
 
-        return _picked(
-            builder,
-            _cell(context, builder, signature, values),
-            reaches(PACK - 1),
-            lambda at: builder.select(reaches(at), _INDEX(at), _INDEX(-1)) if at else _INDEX(0),
-        )
+        def reaches(position: int) -> Any:
+            return builder.icmp_signed(">", count, count.type(position))
+
+        def index_at(position: int) -> Any:
+            return builder.select(reaches(position), _INDEX(position), _INDEX(0))
+
+        spare = builder.trunc(builder.sub(count, count.type(1)), _INDEX)
+        offsets = builder.sub(_repeat(builder, spare), _STEPS)
+        row = _cell(context, builder, signature, values)
+        return _picked(builder, [row], reaches(PACK - 1), offsets, index_at)[0]
 
     return Pack(array, at, types.int64), emit

@@ -27,11 +27,12 @@ def normalise(scores: OutMatrix, first: int) -> int:
 
 
 @kernel
-def limit(weights: OutMatrix, ceiling: float) -> None:
+def limited(weights: Matrix, ceiling: float) -> np.ndarray:
     """Turn each row w into min(ceiling, s w) with sum 1, or equal weights if too few are above 0.
 
     Each round caps more stocks and raises s, so it ends at the exact root.
     """
+    result = np.empty(weights.shape)
     for row in range(weights.shape[0]):
         scale, capped = 1.0, 0.0
         while True:
@@ -53,7 +54,21 @@ def limit(weights: OutMatrix, ceiling: float) -> None:
                 weight = where(weight > 0, 1 / total(held), 0)
             else:
                 weight = where(weight > ceiling, ceiling, weight)
-            store(weights, (row, slot), weight)
+            store(result, (row, slot), weight)
+    return result
+
+
+@kernel
+def equal(mu: Matrix) -> np.ndarray:
+    weights = np.empty(mu.shape)
+    for row in range(mu.shape[0]):
+        active = splat(0)
+        for slot in range(0, mu.shape[1], PACK):
+            active += where(load(mu, (row, slot)) > 0, 1, 0)
+        weight = 1 / total(active)
+        for slot in range(0, mu.shape[1], PACK):
+            store(weights, (row, slot), where(load(mu, (row, slot)) > 0, weight, 0))
+    return weights
 
 
 @kernel

@@ -6,6 +6,10 @@ DAY = np.timedelta64(1, "D")
 # The longest typical gap between dates, in days, at which data still has each frequency.
 _LONGEST_GAP = {"daily": 5, "weekly": 10, "monthly": 45, "quarterly": 135}
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
+_TICKS_PER_DAY = {
+    np.dtype(f"datetime64[{unit}]"): 86_400 * 1000**power
+    for power, unit in enumerate(("s", "ms", "us", "ns"))
+}
 _DAYS_PER_MONTH = 365.25 / 12
 # A month's first or last session lies within this many days of its edge.
 _EDGE = 7
@@ -13,6 +17,14 @@ _MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
 _MONDAY_TO_FRIDAY = np.arange(7) < _SATURDAY
 # So many Sundays in a row are a habit, however long the market has been closed on Sundays since.
 _HABIT = 8
+
+
+def as_days(dates: np.ndarray) -> np.ndarray:
+    """`dates` as datetime64[D], several times faster than by `astype`. They may not be NaT."""
+    ticks = _TICKS_PER_DAY.get(dates.dtype)
+    if ticks is None:
+        return dates.astype("datetime64[D]", copy=False)
+    return (dates.view(np.int64) // ticks).view("datetime64[D]")
 
 
 def finest_frequency(dates: np.ndarray) -> str:
@@ -30,7 +42,7 @@ def closing_days(dates: np.ndarray) -> np.ndarray:
     >>> closing_days(np.array(["2020-01-01", "2020-02-03"], "datetime64[D]")).astype(str).tolist()
     ['2020-01-31', '2020-02-29']
     """
-    days = dates.astype("datetime64[D]", copy=False)
+    days = as_days(dates)
     if finest_frequency(days) not in _MONTHS:
         return days
     months = days.astype("datetime64[M]")
@@ -100,7 +112,7 @@ def _open_shares(days: np.ndarray) -> np.ndarray:
 
 
 def _day_numbers(dates: np.ndarray) -> np.ndarray:
-    return dates.astype("datetime64[D]", copy=False).view(np.int64)
+    return as_days(dates).view(np.int64)
 
 
 def _weekdays(days: np.ndarray) -> np.ndarray:

@@ -85,6 +85,11 @@ def test_guesses_get_what_was_meant(guess, hint):
         tcx.backtest(MARKET, strategy="equal", **{guess: 1})
 
 
+def test_a_frequency_in_pandas_spelling_is_not_taken_for_a_month():
+    with pytest.raises(tcx.TcxError, match="Did you mean 'monthly'"):
+        tcx.grid(strategy="equal", trade="M")
+
+
 def test_the_command_and_the_help_know_every_axis(capsys):
     with pytest.raises(SystemExit):
         main(["sweep", "m.zarr", "-o", "r.zarr", "--cost", "1%"])

@@ -74,6 +74,8 @@ def test_a_signal_that_warms_up_names_the_date_to_cut_at(laid_out):
     assert "on 3 of 14 renewal days" in text
     assert "start on 2021-03-31" in text
     assert notices(laid_out(market.sel(date=slice("2021-03-31", None))), **axes) == []
+    market["x"] = market.x.where(market.date.dt.month != 7)
+    assert "On 2021-07-30 it has no values" in notices(laid_out(market), **axes)[0]
 
 
 def test_a_list_that_cuts_a_variable_short(laid_out):

@@ -33,11 +33,27 @@ def test_later_calls_read_nothing(path):
     market["large"] = market.cap > 50
     assert tasks_of(market) > 0
     smooth = {"strategy": "diversity", "alpha": 0.5, "trade": "weekly"}
-    for axes in ({"strategy": "entropy"}, {"tc": 0}, {"trade": "monthly"}, smooth, {"lag": 2}):
+    for axes in (
+        {"strategy": "entropy"},
+        {"tc": 0},
+        {"trade": "monthly"},
+        smooth,
+        {"lag": 2},
+        {"d": 3},
+    ):
         assert tasks_of(market, **axes) == 0
     for axes in ({"extra_cost": "spread"}, {"eligible": "large"}, {"signal": "score"}, {"d": 9}):
         assert tasks_of(market, **axes) > 0
         assert tasks_of(market, **axes) == 0
+
+
+def test_a_scan_serves_only_the_calendars_that_it_covers(path):
+    market = tcx.open_market(path)
+    tcx.sweep(market, tcx.grid(strategy="equal", d=5, renew=["weekly", "quarterly"]))
+    assert tasks_of(market, renew="quarterly") == tasks_of(market, renew="weekly") == 0
+    long_memory = {"strategy": "diversity", "alpha": 0.5, "delta": 295, "renew": "weekly"}
+    for axes in ({"renew": "yearly"}, {"renew": "monthly"}, {"lag": 30}, long_memory):
+        assert tasks_of(market, **axes) > 0
 
 
 def test_no_change_is_served_from_an_earlier_call(path):
