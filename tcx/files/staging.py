@@ -87,7 +87,7 @@ class Staged:
 
     def empty_tables(self) -> list[Table]:
         sizes = np.diff(self._starts, append=self.count)
-        return [self.bindings[at].table for at in np.flatnonzero(sizes == 0)]
+        return [self.bindings[at].table for at in np.flatnonzero(sizes == 0).tolist()]
 
     def heading(self, role: str) -> str:
         """The name of the column that plays `role`."""

@@ -33,7 +33,7 @@ class DatasetTable(Table):
         self.data = data.rename(
             {old: new for old, new in ((date, "date"), (stock, "stock")) if old != new}
         )
-        self.title = title
+        self.title, self._where = title, name if title == "a Dataset" else f"the {title}"
         self._variables = [
             key
             for key, variable in self.data.variables.items()
@@ -68,7 +68,7 @@ class DatasetTable(Table):
         for first, (stock, date), _ in self._slabs():
             if row < len(stock):
                 label, day = self._stocks[stock[row]], self._dates[first + date[row]]
-                return f"{self.name}, stock {label} on {day}"
+                return f"{self._where}, stock {label} on {day}"
             row -= len(stock)
         return self.name
 

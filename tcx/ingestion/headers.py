@@ -14,7 +14,8 @@ from tcx.ingestion.layouts import DESCRIPTIONS, MARKET_RETURNS, PAYMENT_ROLES, L
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|txt|dat|gz|bz2|xz|zip|xlsx|parquet|pq|feather|arrow|dta|xpt|sas7bdat))+$", re.I
 )
-_WIDE = "pass it with --wide ROLE=FILE, as in --wide cap={} --wide ret=... (in Python, as a dict)"
+_MANY_COLUMNS = 20
+WIDE_CALL = 'tcx.ingest({"cap": caps, "ret": returns})'
 
 
 def search_for(known: Iterable[Layout], more: Iterable[str] = ()) -> Search:
@@ -114,9 +115,17 @@ def _lacking(layout: Layout, absent: Mapping[tuple[str, ...], list[str]]) -> str
 
 def _refusal(table: Table, layout: Layout, lacking: list[str], is_bare: bool) -> InputError:
     is_main = layout.needs[-1] == layouts.NEEDS[-1]
-    wide = _WIDE.format(table.name if "." in table.name else "...")
+    wide = f"pass it by role, as in {WIDE_CALL}"
+    if table.name != "the DataFrame":
+        wide = f"pass it by role, as in --wide cap=FILE --wide ret=FILE, or {WIDE_CALL}"
     if is_main and is_bare and sum(map(is_date, table.header)) >= 2:
         return InputError(f"{table.name} is a wide table, with a column for each date. So {wide}.")
+    if is_main and is_bare and len(table.header) > _MANY_COLUMNS and table.find("date") == 0:
+        return InputError(
+            f"{table.name} looks like a wide table, with a column for each stock. So {wide}. If it "
+            f"is a long one, name the column {', '.join(lacking)} with --column ROLE=NAME "
+            f"(columns=). It has: {', '.join(table.header[:8])}, ..."
+        )
     message = (
         f"{table.name}, read as {layout.title}, needs the column {', '.join(lacking)}. "
         f"It has: {table.listing()}."

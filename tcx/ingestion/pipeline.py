@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
+import pandas as pd
 import xarray as xr
 
 from tcx.errors import ConfigError, StoreError
@@ -12,6 +13,7 @@ from tcx.files.tables import Spelling
 from tcx.ingestion import replacing, yields
 from tcx.ingestion.building import build
 from tcx.ingestion.eligibility import Codes, Filters
+from tcx.ingestion.headers import WIDE_CALL
 from tcx.ingestion.memory import memory_writer
 from tcx.ingestion.options import Options, return_of, roles_of
 from tcx.ingestion.report import Report
@@ -84,6 +86,10 @@ def ingest(
     overwrite : whether to replace a market that tcx wrote at `store`.
     progress : whether to show progress bars. By default, in a terminal or a notebook.
     """
+    if isinstance(store, pd.DataFrame | xr.DataArray):
+        raise ConfigError(
+            f"The second argument is the store. Give wide tables by role: {WIDE_CALL}."
+        )
     if rf is None and (rf_column or rf_unit):
         raise ConfigError("--rf-column and --rf-unit describe the file of --rf (rf=). Give it too.")
     options = Options(

@@ -175,6 +175,16 @@ def test_monthly_tables_meet_by_month():
     np.testing.assert_allclose(market["ret"], ret)
 
 
+@pytest.mark.parametrize("stocks", [3, 30])
+def test_wide_frames_without_roles_are_shown_the_call(stocks):
+    caps = pd.DataFrame(np.ones((3, stocks)), pd.to_datetime(MONTHS))
+    for arguments in ((caps,), (caps.T,), ([caps, caps],), (caps, caps)):
+        with pytest.raises(tcx.TcxError, match=r'ingest\(\{"cap": caps, "ret": returns\}\)'):
+            tcx.ingest(*arguments)
+    with pytest.raises(tcx.TcxError, match=r"^the wide tables, stock 0 on 2001-01-31, column cap"):
+        tcx.ingest({"cap": -caps.assign(x=-1), "ret": caps.assign(x=0)})
+
+
 def test_wide_tables_on_the_command_line(desk, capsys):
     price = pd.DataFrame(PRICES, MONTHS).T.rename_axis("ISIN")
     path, store = str(desk.file(price.to_csv(), "mv.csv")), str(desk.folder / "m.zarr")
