@@ -58,10 +58,7 @@ class _Filler:
                     near = _nearest(own[row, donors], cap[row, donors], cap[row, takers])
                     pooled = reduce(near, axis=1)
                     out[row, takers] = self.settle(pooled) if is_rough else pooled
-        values = out[has_cap]
-        self.tally.add(
-            block_id[0], np.where(np.isnan(values), Source.NONE, sources[has_cap]), values
-        )
+        self.tally.add(block_id[0], out, sources, cap)
         return out
 
 

@@ -1,5 +1,6 @@
 """Derived variables, into a market's store."""
 
+import textwrap
 from collections.abc import Sequence
 
 import xarray as xr
@@ -23,7 +24,7 @@ def derive_into(
     name: str | None = None,
     overwrite: bool = False,
 ) -> str:
-    """Store what `functions` give, in one step and one pass. Returns a line about each."""
+    """Store what `functions` give, in one step and one pass. Returns a report."""
     spelled = (each.lower().replace("-", "_").removeprefix("estimated_") for each in functions)
     wanted = list(dict.fromkeys(spelled))
     for function in wanted:
@@ -37,16 +38,16 @@ def derive_into(
         raise ConfigError(f"--name cannot be {name}, which stands for the market's own data.")
 
     market = open_market(store)
-    derived = {}
-    for function in wanted:
-        values = _derived(market, function, months, skip)
-        derived[name or str(values.name)] = values
-    add_to_store(store, derived, overwrite=overwrite, progress=True)
-    return "\n".join(
-        f"Stored {stored}: {values.attrs['long_name']}"
-        + (f"\n  from {values.attrs['sources']}" if "sources" in values.attrs else "")
-        for stored, values in derived.items()
-    )
+    derived = [_derived(market, function, months, skip) for function in wanted]
+    named = {name or str(values.name): values for values in derived}
+    add_to_store(store, named, overwrite=overwrite, progress=True)
+    lines = []
+    for function, (stored, values) in zip(wanted, named.items(), strict=True):
+        lines.append(f"Stored {stored}: {values.attrs['long_name']}")
+        if tally := values.attrs.get("sources"):
+            table = f"\n{tally.spreads_by_size()}" if function == "half_spread" else ""
+            lines.append(textwrap.indent(f"from {tally}{table}", "  "))
+    return "\n".join(lines)
 
 
 def _derived(

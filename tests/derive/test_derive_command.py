@@ -15,7 +15,11 @@ def store(tmp_path):
 def test_the_store_gets_what_the_functions_give(store, capsys):
     market = tcx.open_market(store).compute()
     assert main(["derive", store, "momentum", "volatility", "half-spread", "impact"]) == 0
-    assert "from quotes 100.0%, EDGE 0.0%" in capsys.readouterr().out
+    report = " ".join(capsys.readouterr().out.split())
+    assert "from quotes 100.0%, EDGE 0.0%" in report
+    smallest = market.cap.to_pandas().rank(axis=1).to_numpy() <= market.cap[0].count().item() // 5
+    mean = tcx.derive.half_spread(market).where(smallest).mean().item()
+    assert f"5 (smallest) {1e4 * mean:.1f} bp 0%" in report
     assert main(["derive", store, "momentum", "--months", "6", "--skip", "0", "--name", "six"]) == 0
     expected = market.assign(
         momentum=tcx.derive.momentum(market),
