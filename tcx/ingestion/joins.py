@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tcx.errors import InputError
+from tcx.ingestion.additions import RESERVED
 from tcx.ingestion.asof import Duration, Spells
 from tcx.ingestion.values import Values
 from tcx.market.periods import DAY, closing_days, finest_frequency
@@ -37,8 +38,7 @@ class Join:
         self._matched = self._positions >= 0
         self._strangers = [] if table.labels is None else pd.unique(table.labels[~self._matched])
         self._lines: list[str] = []
-        # The variables of which no value counts.
-        self.empty: list[str] = []
+        self._empty: list[str] = []
         if len(self._strangers) and not self._matched.any():
             raise InputError(
                 f"No stock of {table.source} is in the market. The table has "
@@ -46,26 +46,31 @@ class Join:
                 "that has the market's labels with --column stock=HEADING (in Python, columns=)."
             )
 
-    def variable(self, name: str, values: np.ndarray) -> xr.DataArray:
-        """One of the table's columns, along the dims that the table has."""
+    def variable(self, name: str, values: np.ndarray) -> xr.DataArray | None:
+        """One of the table's columns, along the table's dims. None if no value counts."""
         stock, values = self._positions[self._matched], values[self._matched]
+        rows, columns = len(self._dates), len(self._stocks)
         if self._table.dates is None:
-            by_stock = np.full(len(self._stocks), np.nan)
+            by_stock = np.full(columns, np.nan)
             by_stock[stock] = values
-            self._note(name, int(np.isfinite(values).sum()), "one for each stock")
-            return xr.DataArray(by_stock, dims="stock")
+            count = int(np.isfinite(values).sum())
+            return self._noted(
+                name, count, "one for each stock", xr.DataArray(by_stock, dims="stock")
+            )
 
         spells = self._spells(stock, self._table.dates[self._matched], values)
-        first, stop = spells.first.min(initial=len(self._dates) - 1), spells.stop.max(initial=1)
-        span = f"from {day(self._dates[first])} to {day(self._dates[stop - 1])}"
+        if not len(spells):
+            return self._noted(name, 0, "", None)
+        first, last = self._dates[[spells.first.min(), spells.stop.max() - 1]]
+        span = f"from {day(first)} to {day(last)}"
         if self._table.positions is None:
-            self._note(name, len(spells), f"for all stocks, {span}")
-            rows = slice(0, len(self._dates))
-            return xr.DataArray(spells.block(rows, slice(0, 1))[:, 0], dims="date")
-        stocks = f"{len(np.unique(spells.stock)):,} of {counted(len(self._stocks), 'stock')}"
-        typical = counted(int(np.median(spells.stop - spells.first)) if len(spells) else 0, "date")
-        self._note(name, len(spells), f"for {stocks}, {span}, typically for {typical} each")
-        return xr.DataArray(spells.lazily((len(self._dates), len(self._stocks))), dims=DIMS)
+            by_date = xr.DataArray(spells.block(slice(0, rows), slice(0, 1))[:, 0], dims="date")
+            return self._noted(name, len(spells), f"for all stocks, {span}", by_date)
+        stocks = f"{len(np.unique(spells.stock)):,} of {counted(columns, 'stock')}"
+        typical = counted(int(np.median(spells.stop - spells.first)), "date")
+        detail = f"for {stocks}, {span}, typically for {typical} each"
+        panel = xr.DataArray(spells.lazily((rows, columns)), dims=DIMS)
+        return self._noted(name, len(spells), detail, panel)
 
     def _spells(self, stock: np.ndarray, dates: np.ndarray, values: np.ndarray) -> Spells:
         if self._skip_empty:
@@ -75,15 +80,19 @@ class Join:
             stock, dates, values = _with_gaps(stock, dates, values, self._table.all_dates)
         return Spells.of(self._closing, stock, dates, values, self._delay, self._expires)
 
-    def _note(self, name: str, count: int, detail: str) -> None:
+    def _noted(
+        self, name: str, count: int, detail: str, array: xr.DataArray | None
+    ) -> xr.DataArray | None:
         if not count:
-            self.empty.append(name)
-        self._lines.append(f"{name}: {counted(count, 'value')} used" + f", {detail}" * bool(count))
+            self._empty.append(name)
+            return None
+        self._lines.append(f"{name}: {counted(count, 'value')} used, {detail}")
+        return array
 
     def report(self) -> str:
         """After `variable` has been called for each column. Refuses a join that gave nothing."""
         table = self._table
-        if len(self.empty) == len(self._lines):
+        if not self._lines:
             dates = table.all_dates
             spans = (
                 f" Its dates run from {day(dates[0])} to {day(dates[-1])}, before any delay, and "
@@ -96,7 +105,9 @@ class Join:
         if table.positions is not None:
             lines.append(self._unmatched() or "Every row matched a stock")
         if table.skipped:
-            lines.append(f"Left out, since they hold text: {', '.join(table.skipped)}")
+            lines.append(f"Left out, since they hold no numbers: {', '.join(table.skipped)}")
+        if reserved := [heading for heading in table.columns if heading in RESERVED]:
+            lines.append(f"Not added under the market's own names: {', '.join(reserved)}")
         if self._is_dated_by_month_starts():
             lines.append(
                 "Every date is the first of a month. If a row tells of its whole month, it is "
@@ -108,8 +119,8 @@ class Join:
         source = self._table.source
         if unmatched := self._unmatched():
             yield f"In {source}, {unmatched}."
-        if self.empty:
-            yield f"Not added, since no value counts on any market date: {', '.join(self.empty)}."
+        if self._empty:
+            yield f"Not added, since no value counts on any market date: {', '.join(self._empty)}."
         if self._table.dates is not None and not self._expires and len(self._table.all_dates) > 3:
             days = self._delay.after(self._table.all_dates.astype("datetime64[D]"))
             if self._closing[-1] - days[-1] > max(STALE, 2 * np.diff(days).max()):

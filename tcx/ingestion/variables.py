@@ -1,22 +1,20 @@
 """A table's columns as variables of a market, as of their publication."""
 
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from tcx.errors import ConfigError, InputError, TcxWarning
+from tcx.errors import ConfigError, TcxWarning
+from tcx.ingestion.additions import check_keys, check_name, named_columns, requested
 from tcx.ingestion.asof import Duration
 from tcx.ingestion.joins import Join
-from tcx.ingestion.values import Values, read_values
-from tcx.market.schema import DIMS, check_market
+from tcx.ingestion.values import read_values
+from tcx.market.schema import check_market
 from tcx.market.store import add_to_store, open_market
-
-_DATE_HEADING = re.compile(r"date|(dt|year|month|day|time)$", re.IGNORECASE)
 
 
 def add_variables(
@@ -42,8 +40,9 @@ def add_variables(
 
     Parameters
     ----------
-    source : files or a DataFrame, in any form that `ingest` reads. A table without dates gives
-        variables along `stock`, and one without stocks along `date`.
+    source : files, a DataFrame or a Dataset, in any form that `ingest` reads, or a dict from names
+        to wide tables. A table without dates gives variables along `stock`, and one without
+        stocks along `date`.
     columns : the headings of `date` and `stock`, such as {"date": "datadate"}. Any other key is
         the name under which to add that column. A list is taken as `keep`.
     keep : headings to add. If none is named, here or in `columns`, all that hold numbers are.
@@ -68,9 +67,9 @@ def add_variables(
     is_store = isinstance(market_or_store, str | os.PathLike)
     market = open_market(market_or_store) if is_store else market_or_store
     check_market(market)
-    roles, wanted = _requested(columns, keep)
-    table = read_values(
-        source,
+    roles, wanted = requested(columns, keep)
+    read = partial(
+        read_values,
         stocks=market.indexes["stock"],
         columns=roles or None,
         keep=list(dict.fromkeys(wanted.values())) or None,
@@ -78,80 +77,41 @@ def add_variables(
         decimal=decimal,
         encoding=encoding,
     )
-    if table.dates is None:
-        _check_undated(table, timed=bool(delay or expires))
-    named = _named(table, wanted, name)
-    for each in named:
-        _check_name(each, market, overwrite)
+    timing = {key: str(text) for key, text in (("delay", delay), ("expires", expires)) if text}
+    added, joins = {}, []
+    for called, each in _tables(source, name).items():
+        table = read(each)
+        check_keys(table, timed=bool(timing))
+        joins.append(join := Join(market, table, wait, life, skip_empty))
+        for variable, values in named_columns(table, wanted, called).items():
+            check_name(variable, market, overwrite)
+            if (array := join.variable(variable, values)) is not None:
+                added[variable] = array.assign_attrs(source=table.source, **timing)
 
-    join = Join(market, table, wait, life, skip_empty)
-    attrs = {"source": table.source, "delay": delay, "expires": expires}
-    attrs = {key: str(value) for key, value in attrs.items() if value}
-    joined = {each: join.variable(each, values) for each, values in named.items()}
-    added = {n: array.assign_attrs(attrs) for n, array in joined.items() if n not in join.empty}
-    report = {"add_report": join.report()}
-    if isinstance(market_or_store, xr.Dataset):
-        lazy = any(variable.chunks for variable in market.variables.values())
-        added = added if lazy else {n: a.compute(scheduler="threads") for n, a in added.items()}
-        market = market.assign(added).assign_attrs(report)
-    else:
+    report = {"add_report": "\n".join(join.report() for join in joins)}
+    if is_store:
         market = add_to_store(
             market_or_store, added, overwrite=overwrite, attrs=report, progress=progress
         )
-    for doubt in join.doubts():
-        warnings.warn(doubt, TcxWarning, stacklevel=2)
+    else:
+        if not any(variable.chunks for variable in market.variables.values()):
+            added = {key: array.compute(scheduler="threads") for key, array in added.items()}
+        market = market.assign(added).assign_attrs(report)
+    for join in joins:
+        for doubt in join.doubts():
+            warnings.warn(doubt, TcxWarning, stacklevel=2)
     return market
 
 
-def _requested(columns: Any, keep: Any) -> tuple[dict[str, str], dict[str, str]]:
-    """The headings of date and stock, and those of the variables by name."""
-    named = dict(columns) if isinstance(columns, Mapping) else {h: h for h in _listed(columns)}
-    roles = {key.lower(): named.pop(key) for key in list(named) if str(key).lower() in DIMS}
-    return roles, named | {heading: heading for heading in _listed(keep)}
-
-
-def _listed(headings: Any) -> list[str]:
-    return [] if headings is None else [headings] if isinstance(headings, str) else list(headings)
-
-
-def _check_undated(table: Values, *, timed: bool) -> None:
-    """Values without dates count from the market's start, which for dated ones looks ahead."""
-    likely = [h for h in (*table.columns, *table.skipped) if _DATE_HEADING.search(h)]
-    if timed or likely:
-        raise InputError(
-            f"{table.source} has no column named date. Say which holds the dates with --column "
-            f"date={likely[0] if likely else 'HEADING'} (in Python, columns={{...}})."
-            + ("" if timed else " For values that hold on every date, choose them with --keep.")
-        )
-
-
-def _named(table: Values, wanted: Mapping[str, str], name: str | None) -> dict[str, np.ndarray]:
-    if table.is_wide and (name is None or wanted):
-        raise InputError(
-            f"{table.source} is a wide table, so it holds one variable and has no columns to "
-            "choose from. Name it with --name NAME (in Python, name=NAME)."
-        )
-    named = {n: table.columns[heading] for n, heading in wanted.items()} or dict(table.columns)
-    if name is None:
-        return named
-    if len(named) > 1:
-        raise ConfigError(
-            f"One name cannot serve the columns {', '.join(named)}. Choose one with --keep, or "
-            "name each with --column NAME=HEADING."
-        )
-    return dict.fromkeys([name], *named.values())
-
-
-def _check_name(name: str, market: xr.Dataset, overwrite: bool) -> None:
-    choose = (
-        "Choose the columns to add with --keep HEADING, or rename one with --column NAME=HEADING "
-        "(in Python, keep=[...] and columns={...})."
-    )
-    if name in ("cap", "ret", "retx", "rf", *DIMS):
-        owner = "tcx add-yields" if name == "rf" else "tcx ingest"
-        raise InputError(f"A market's {name} comes from {owner}, and cannot be added. {choose}")
-    if name in market.variables and not overwrite:
-        raise InputError(
-            f"The market already has {name!r}. Replace it with --overwrite (in Python, "
-            f"overwrite=True). {choose.replace('Choose', 'Or choose')}"
-        )
+def _tables(source: Any, name: str | None) -> dict[Any, Any]:
+    """By the name of its variable, or None where its headings are the names."""
+    is_dict = isinstance(source, Mapping) and not isinstance(source, xr.Dataset)
+    if is_dict and (name is not None or not source):
+        raise ConfigError("A dict of tables needs an entry for each variable, and takes no name=.")
+    tables = dict(source) if is_dict else {name: source}
+    for key, table in tables.items():
+        if isinstance(table, xr.DataArray):
+            table = table.to_dataset(name=table.name or "value")
+        if isinstance(table, xr.Dataset):
+            tables[key] = table.reset_coords(drop=True).to_dataframe()
+    return tables

@@ -73,6 +73,9 @@ def test_wide_and_long_tables_agree():
         np.testing.assert_array_equal(expected.sel(date="2019-03-15"), [in_march, NAN, 5])
         added = tcx.add_variables(DAILY, wide, name="score", skip_empty=skip_empty)
         xr.testing.assert_equal(added.score, expected)
+    both = tcx.add_variables(DAILY, {"score": wide, "twice": 2 * wide}, skip_empty=True)
+    xr.testing.assert_equal(both.twice, 2 * expected)
+    xr.testing.assert_equal(both.score, expected)
     with pytest.raises(tcx.TcxError, match=r"wide table.*--name"):
         tcx.add_variables(DAILY, wide)
 
@@ -110,10 +113,21 @@ def test_what_matched_no_stock_is_reported():
     )
 
 
+def test_a_table_made_from_the_market():
+    market = DAILY.assign_coords(rf=DAILY.cap[:, 0].variable / 50)
+    scored = market.assign(score=market.cap.cumsum("date").where(market.date.dt.day < 20))
+    for rows in (scored.to_dataframe(), scored.score.to_series(), scored.score, scored):
+        added = tcx.add_variables(market, rows)
+        xr.testing.assert_equal(added, scored)
+    assert "own names: cap, ret, rf" in tcx.add_variables(market, scored.to_dataframe()).add_report
+
+
 def test_an_empty_column_replaces_nothing():
     rows = table(("2019-01-02", 100, 1, NAN), names=("book", "sales"))
     with pytest.warns(tcx.TcxWarning, match="Not added.*: sales"):
-        added = tcx.add_variables(DAILY.assign(sales=DAILY.cap), rows, overwrite=True)
+        added = tcx.add_variables(
+            DAILY.assign(sales=DAILY.cap), rows, keep=["book", "sales"], overwrite=True
+        )
     assert (added.sales == 1).all() and added.book.count()
 
 
@@ -141,6 +155,7 @@ ROW = ("2019-01-02", 100, 1)
         (table(ROW, names=["ret"]), {"overwrite": True}, "ret comes from tcx ingest"),
         (table((*ROW, 2), names="ab"), {"name": "c"}, "One name cannot serve"),
         (table(ROW).rename(columns={"date": "datadate"}), {}, "--column date=datadate"),
+        (table(ROW).rename(columns={"stock": "gvkey"}), {}, "--column stock=gvkey"),
         (table(ROW).drop(columns="date"), {"delay": "1 day"}, "no column named date"),
     ],
 )
