@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tcx.analysis.crossings import NO_LEAD, Dial, crossings
+from tcx.analysis.crossings import Dial, crossings
 from tcx.configs.config import Config
 from tcx.configs.grids import Configs, coordinates, resolve
 from tcx.configs.values import NONE
 from tcx.engine.panel import Panel
 from tcx.results.schema import provenance
-
-__all__ = ["NO_LEAD", "break_even"]
 
 HIGHEST_RATE = 0.99
 # Where to look for the first crossing, as fractions of the highest rate: 0, then steps of 28%.

@@ -21,7 +21,7 @@ def capacity(
     from `tcx.capacity`, marks where each line's lead ends. If their lists have one total cap, it
     also adds a scale in the units of `cap`.
     """
-    shares = np.unique(results["market_share"]) if "market_share" in results.coords else []
+    shares = np.unique(results.coords.get("market_share", 0.0))
     if len(shares) < 2:
         raise ResultsError(
             "A plot of capacity needs a sweep over fund sizes, such as tcx.grid(..., "

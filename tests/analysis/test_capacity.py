@@ -8,7 +8,6 @@ from markets import ANY_RULES, market_of
 from matplotlib.figure import Figure
 
 import tcx
-from tcx.plot.capacity import capacity as plot_capacity
 
 AROUND = np.array([1 - 1e-7, 1 + 1e-7])
 
@@ -114,7 +113,7 @@ def test_one_grid_serves_the_search_the_chart_and_the_export(market, tmp_path, s
     np.testing.assert_array_equal(tcx.cube(found, "band").market_share, found.market_share)
 
     results = tcx.sweep(market, configs)
-    ax = plot_capacity(results, found, ax=Figure().subplots())
+    ax = tcx.plot.capacity(results, found, ax=Figure().subplots())
     ax.figure.savefig(tmp_path / "capacity.png")
     np.testing.assert_array_equal(ax.lines[1].get_xdata(), [smallest, 1e-4, 0.01])
     expected = tcx.summary(results).excess_return.sel(band=0.03)
@@ -125,4 +124,4 @@ def test_one_grid_serves_the_search_the_chart_and_the_export(market, tmp_path, s
     size = 0.01 * (found["size"] / found.market_share)[0].item()
     assert float(top.xaxis.get_major_formatter()(0.01)) == pytest.approx(size, rel=0.05)
     with pytest.raises(tcx.TcxError, match="needs a sweep over fund sizes"):
-        plot_capacity(found)
+        tcx.plot.capacity(found)
