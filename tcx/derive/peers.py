@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import getitem
 from typing import Any
 
 import dask.array
 import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+from dask.tokenize import tokenize
 
 from tcx.derive.sources import Source, Tally
-from tcx.market.store import CHUNKS
 
 _REDUCTIONS: dict[Source, Callable[..., Any]] = {
     Source.PEERS: np.nanmean,
@@ -22,7 +26,7 @@ def completed(
     tally: Tally,
     *,
     settle: Callable[[np.ndarray], np.ndarray] = np.asarray,
-    after: Any = None,
+    after: Delayed | None = None,
 ) -> dask.array.Array:
     """The stocks' own estimates, and their peers' for the others that have a cap.
 
@@ -30,21 +34,46 @@ def completed(
     alone. Those are pooled on dates when no stock has better, as when a market begins, and
     `settle` turns their mean into an estimate. The task `after` runs first.
     """
-    whole_rows = (array.rechunk({array.ndim - 1: -1}) for array in (own[0], own[1], cap))
-    filled = dask.array.map_blocks(
-        _Filler(tally, settle), *whole_rows, after, meta=np.empty((0, 0))
-    )
-    return filled.rechunk(CHUNKS)
+    name = f"completed-{tokenize(own, cap, settle, after)}"
+    first = [] if after is None else [TaskRef(after.key)]
+    rows, columns = map(range, cap.numblocks)
+    tasks: dict[Any, Task] = {}
+    for i in rows:
+        chunks = (
+            List(*(TaskRef((*at, i, j)) for j in columns)) for at in ((own.name, 0), (cap.name,))
+        )
+        row = (f"row-{name}", i)
+        tasks[row] = Task(row, _Filler(tally, settle, i), *chunks, *first)
+        tasks |= {(name, i, j): Task((name, i, j), getitem, TaskRef(row), j) for j in columns}
+    inputs = [own, cap] if after is None else [own, cap, after]
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)
+    return dask.array.Array(graph, name, cap.chunks, meta=np.empty((0, 0)))
 
 
 @dataclass(frozen=True)
 class _Filler:
+    """The task for one row of chunks."""
+
     tally: Tally
     settle: Callable[[np.ndarray], np.ndarray]
+    block: int
 
-    def __call__(
-        self, own: np.ndarray, sources: np.ndarray, cap: np.ndarray, _: Any, block_id: tuple
-    ) -> np.ndarray:
+    def __call__(self, own: list[np.ndarray], cap: list[np.ndarray], *_: Any) -> list[np.ndarray]:
+        # Most stocks have no cap on these dates, and joining theirs too would take gigabytes.
+        listed = [(chunk > 0).any(axis=0) for chunk in cap]
+        (values, sources), caps = (
+            np.concatenate([x[..., at] for x, at in zip(chunks, listed, strict=True)], axis=-1)
+            for chunks in (own, cap)
+        )
+        filled = self._filled(values, sources, caps)
+        self.tally.add(self.block, filled, sources, caps)
+        out = [np.where(source < Source.PEERS, value, np.nan) for value, source in own]
+        parts = np.split(filled, np.cumsum([at.sum() for at in listed])[:-1], axis=1)
+        for chunk, at, part in zip(out, listed, parts, strict=True):
+            chunk[:, at] = part
+        return out
+
+    def _filled(self, own: np.ndarray, sources: np.ndarray, cap: np.ndarray) -> np.ndarray:
         is_own, has_cap = sources < Source.PEERS, cap > 0
         out = np.where(is_own, own, np.nan)
         for row in np.flatnonzero((has_cap & ~is_own).any(axis=1)):
@@ -58,7 +87,6 @@ class _Filler:
                     near = _nearest(own[row, donors], cap[row, donors], cap[row, takers])
                     pooled = reduce(near, axis=1)
                     out[row, takers] = self.settle(pooled) if is_rough else pooled
-        self.tally.add(block_id[0], out, sources, cap)
         return out
 
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import tcx
-from tcx.derive import blocks, peers
+from tcx.derive import blocks
 
 NAMES = ["half_spread", "impact", "momentum", "volatility"]
 
@@ -58,8 +58,7 @@ def test_lazy_and_the_same_bits_whatever_the_chunks(name, daily, monkeypatch):
     with dask.config.set(scheduler=refuse):
         lazy = derive(daily.chunk(date=200, stock=17).transpose("stock", "date"))
     xr.testing.assert_equal(lazy.compute(), expected)
-    for module in (blocks, peers):
-        monkeypatch.setattr(module, "CHUNKS", (50, 25))
+    monkeypatch.setattr(blocks, "CHUNKS", (50, 25))
     monkeypatch.setattr(blocks, "STRIP", 16)
     xr.testing.assert_equal(derive(daily), expected)
 
