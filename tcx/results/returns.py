@@ -57,13 +57,16 @@ def returns(results: xr.Dataset, frequency: str = "monthly") -> xr.Dataset:
         )
     else:
         found["turnover"] = by_period(partial(_total, ends), "turnover")
-        found["gross"] = (
+        gross = (
             by_period(partial(_recorded_gross, ends), GROSS, "wealth")
             if timeline.recorded
             else by_period(partial(_gross, ends), "wealth", "cost")
         )
-        if found["gross"] is not None and found["net"] is not None:
-            found["cost"] = found["gross"] - found["net"]
+        net, paid = found["net"], by_period(partial(_total, ends), "cost")
+        if gross is not None and net is not None:
+            # A period that paid nothing must not show the rounding of earlier ones as a cost.
+            gross = gross if paid is None else gross.where(paid != 0, net)
+            found |= {"gross": gross, "cost": gross - net}
     described = {"long_name": "last market date of the period", RETURNS: frequency}
     frame = without_dates(results).assign_coords(
         date=("date", results["date"].values[ends[1:]], described)

@@ -54,10 +54,8 @@ class Timeline:
         computed = results.attrs.get("frequency")
         computed = computed if computed in FREQUENCIES else found
         # A market's own dates never have a pandas frequency by the time that they label results.
-        resampled = (
-            getattr(results.indexes.get("date"), "freq", None) is not None
-            and results["date"].attrs == DATE_ATTRS
-        )
+        date = results.variables["date"]
+        resampled = date.to_index().freq is not None and date.attrs == DATE_ATTRS
         recorded = "record" in results.attrs or "gross_wealth" in results.variables
         thinned = recorded or is_finer(computed, found)
         may_be_filled = found == "daily" or is_finer(found, results.attrs.get("record", computed))

@@ -47,8 +47,11 @@ def test_returns_against_pandas(daily, frequency):
     pd.testing.assert_frame_equal(found, expected, rtol=1e-12, atol=1e-14, check_freq=False)
 
 
-def test_without_costs_gross_is_net_to_the_bit(daily):
-    assert not tcx.returns(daily).cost.sel(tc=0).any()
+def test_a_period_that_pays_nothing_costs_exactly_nothing(market):
+    rarely = four(market, trade="quarterly", renew="quarterly")
+    for results in (rarely, recorded(market, rarely, "monthly")[0]):
+        cost = tcx.returns(results).cost
+        assert ((cost != 0) == ((cost.tc > 0) & (cost.date.dt.month % 3 == 0))).all()
 
 
 @pytest.mark.parametrize(
