@@ -14,6 +14,8 @@ from tcx.results.netcdf import ADDED_VARIABLES, write_netcdf
 from tcx.results.records import without_stale
 from tcx.results.schema import require as require_results
 from tcx.results.schema import with_origin, without_locations
+from tcx.results.summaries import has_statistics
+from tcx.results.timelines import with_resampling_marked
 from tcx.storage.atomic import atomic_file
 from tcx.storage.locations import FORMATS, Location, PathLike, check_replaceable
 
@@ -82,6 +84,7 @@ def _parquet() -> Any:
 
 
 def _write_netcdf(results: xr.Dataset, path: Path, progress: bool | None) -> None:
+    results = with_resampling_marked(results) if has_statistics(results) else results
     write_netcdf(without_stale(results), path, progress)
 
 

@@ -36,6 +36,8 @@ def tabulated(dataset: xr.Dataset, *, start: Bound = None, end: Bound = None) ->
 
 def ranked(table: xr.Dataset, by: str | None, top: int | None, *, ascending: bool) -> xr.Dataset:
     """The first `top` rows by a statistic, from the highest. Rows without a value come last."""
+    if ascending and by is None:
+        raise ConfigError("--ascending needs --sort, with the statistic to sort by.")
     if by is None and top is None:
         return table
     if top is not None and top < 1:

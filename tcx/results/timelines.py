@@ -18,6 +18,7 @@ from tcx.results.statistics import Years
 Bound: TypeAlias = str | int | datetime.date | np.datetime64 | None
 
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
+_MARK = "resampled"
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class Timeline:
         computed = computed if computed in FREQUENCIES else found
         # A market's own dates never have a pandas frequency by the time that they label results.
         date = results.variables["date"]
-        resampled = date.to_index().freq is not None and date.attrs == DATE_ATTRS
+        has_rule = date.to_index().freq is not None and date.attrs == DATE_ATTRS
+        resampled = has_rule or _MARK in date.attrs
         recorded = "record" in results.attrs or "gross_wealth" in results.variables
         thinned = recorded or is_finer(computed, found)
         may_be_filled = found == "daily" or is_finer(found, results.attrs.get("record", computed))
@@ -69,7 +71,9 @@ class Timeline:
             recorded=recorded,
             resampled=resampled,
             thinned=thinned,
-            filled=(resampled and may_be_filled and len(days) > 1) or _has_copied_rows(results),
+            filled=(has_rule and may_be_filled and len(days) > 1)
+            or date.attrs.get(_MARK) == "filled"
+            or _has_copied_rows(results),
         )
 
     @classmethod
@@ -152,6 +156,16 @@ class Timeline:
                 f"{bound} falls inside a {period}, and these results keep only whole {period}s. "
                 f"Name a {period}, such as {example}, or sweep with a finer record."
             )
+
+
+def with_resampling_marked(results: xr.Dataset) -> xr.Dataset:
+    """For a file, whose dates would no longer show it."""
+    timeline = Timeline.of(results)
+    if not (timeline.resampled or timeline.filled):
+        return results
+    marked = results.copy()
+    marked.variables["date"].attrs[_MARK] = "filled" if timeline.filled else "relabelled"
+    return marked
 
 
 def is_finer(frequency: str, other: str) -> bool:

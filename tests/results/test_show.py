@@ -59,6 +59,7 @@ def test_a_span(store, daily, capsys):
     ("flags", "message"),
     [
         (["--sort", "sharp"], "Did you mean 'sharpe'"),
+        (["--ascending"], "needs --sort"),
         (["--top", "0"], "top must be 1 or more"),
         (["--start", "2030"], "No date is left"),
     ],

@@ -108,6 +108,16 @@ def test_filled_dates_never_repeat_costs(run, fill):
     assert summary.yearly_return == tcx.summary(run).yearly_return
 
 
+def test_a_file_remembers_that_its_dates_were_filled(run, tmp_path):
+    tcx.export(run.expand_dims("config"), tmp_path / "run.nc")
+    filled = tcx.open_results(tmp_path / "run.nc").resample(date="D").ffill()
+    with pytest.warns(tcx.TcxWarning, match="would repeat costs"):
+        tcx.export(filled, tmp_path / "filled.nc")
+    with pytest.warns(tcx.TcxWarning, match="would repeat costs.*drops the risk-free"):
+        summary = tcx.summary(tcx.open_results(tmp_path / "filled.nc"))
+    assert summary.total_cost.isnull().all() and summary.sharpe.isnull().all()
+
+
 def test_wealth_that_stands_still_is_no_false_alarm():
     dates = pd.bdate_range("2001", periods=20)
     cap = 100 * 0.5 ** np.arange(20.0)[:, None] * [1, 2]
