@@ -91,6 +91,3 @@ def _export(options: argparse.Namespace) -> None:
     results = returns(results, options.returns) if options.returns else results
     export(results, options.file, overwrite=options.overwrite, progress=True)
     print(f"Wrote {options.file}", file=sys.stderr)
-
-
-_add_results, _selected = add_results, selected

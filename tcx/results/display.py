@@ -12,9 +12,8 @@ from tcx.configs.axes import AXES
 from tcx.configs.index import DIM
 from tcx.progress import counted
 from tcx.results.labels import distinct, shown_axes
-from tcx.results.opening import open_results
+from tcx.results.opening import open_results, what_is_lacking
 from tcx.results.summaries import STATISTICS, ZERO_RF
-from tcx.results.tables import annotated_frame as annotated_frame
 from tcx.results.tables import frame_of, tabulated
 from tcx.results.text import latex_text
 from tcx.storage.locations import PathLike
@@ -111,12 +110,14 @@ def ranking(table: xr.Dataset, rows: xr.Dataset, by: str | None) -> str:
 
 def describe_results(path: PathLike) -> str:
     """What a results store or file holds. Reads no daily values."""
-    results = open_results(path)
+    results = open_results(path, partial=True)
     lines = {
         "Results": counted(results[DIM].size, "configuration")
         if DIM in results.coords
         else "a cube"
     }
+    if lacking := what_is_lacking(path):
+        lines["Lacking"] = lacking
     if results.sizes.get("date"):
         first, last = results["date"].dt.strftime("%Y-%m-%d").values[[0, -1]]
         lines["Dates"] = f"{results.sizes['date']:,}, {first} to {last}"

@@ -10,7 +10,7 @@ import xarray as xr
 from tcx.errors import StoreError
 from tcx.extras import require
 from tcx.results import display, tables
-from tcx.results.netcdf import ADDED_VARIABLES, write_netcdf
+from tcx.results.netcdf import ADDED_VARIABLES, open_netcdf, write_netcdf
 from tcx.results.records import without_stale
 from tcx.results.schema import require as require_results
 from tcx.results.schema import with_origin, without_locations
@@ -75,7 +75,7 @@ def _first_line(path: Path) -> str:
 
 
 def _is_our_netcdf(path: Path) -> bool:
-    with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
+    with open_netcdf(path, decode_cf=False) as dataset:
         return ADDED_VARIABLES in dataset.attrs
 
 
