@@ -117,6 +117,11 @@ def _without_a_date(market: xr.Dataset, rng: Rng) -> xr.Dataset:
     return market.drop_isel(date=rng.integers(1, market.sizes["date"] - 1))
 
 
+def _carried_forward(market: xr.Dataset, rng: Rng) -> xr.Dataset:
+    cap = market["cap"].copy(data=market["cap"].to_pandas().ffill().to_numpy())
+    return _returns(market, lambda ret: ret.fillna(0)).assign(cap=cap)
+
+
 def _largest_half(market: xr.Dataset, rng: Rng) -> xr.Dataset:
     return market.where(market["cap"] >= market["cap"].median("stock"))
 
@@ -162,6 +167,7 @@ DAMAGES = {
     ),
     "Masked to the larger half": Damage("vanished-stocks", _largest_half, ("holes",)),
     "No delisting returns": Damage("vanished-stocks", lambda m, _: m.where(m.cap.notnull())),
+    "Dead stocks' caps carried forward": Damage("frozen-caps", _carried_forward),
     "A Saturday with a few rows": Damage(
         "stray-dates", lambda m, rng: _saturday(m, rng, 0.05), is_daily_only=True
     ),

@@ -40,7 +40,8 @@ _PLACED = sum(1 << sign for sign in (DIFFERS, PAID, NO_RETURN, LONG_GAP, IMPOSSI
 
 # What is remembered of each stock. An excess is (1 + c) / (1 + r) - 1, net of known dividends.
 CAP, CAP_AT, RETURN, CHANGE, EXCESS, LAST_EXCESS, IS_STALE, GAP_RETURNS, EXIT_AT = range(9)
-BLANK_MEMORY = (np.nan, -2.0, np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, -2.0)
+MOVED_AT = 9
+BLANK_MEMORY = (np.nan, -2.0, np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, -2.0, -2.0)
 
 # The powers of 2 up to 2**35 leave different remainders by 37, which finds a bit without a loop.
 _BIT_BY_REMAINDER = np.zeros(37, np.int64)
@@ -66,6 +67,13 @@ def _predictions(change: float, ret: float, last_return: float, last_change: flo
 def _is_close(error: float, ret: float) -> bool:
     """A logarithm is off by half the square of `ret`, which rounding hides in a small move."""
     return (abs(error) < 1e-4) & (abs(error) < ret * ret / 8) & (abs(ret) > 0.015)
+
+
+@step
+def _is_logarithm(change: float, ret: float) -> bool:
+    # One branch that is seldom taken spares most cells the exponential.
+    is_possible = (change - ret > 5e-5) & (change - ret < ret * ret) & (ret > -1)
+    return is_possible and _is_close(change - np.expm1(ret), ret)
 
 
 @step
@@ -154,8 +162,7 @@ def survey_tile(
                 by_stock[stock, PAIRS] += 1
                 by_stock[stock, MOVES] += is_move
                 by_stock[stock, SIMPLE] += is_simple
-                if 5e-5 < change - ret < ret * ret and _is_close(change - np.expm1(ret), ret):
-                    signs |= 1 << LOGARITHM
+                signs |= _is_logarithm(change, ret) << LOGARITHM
                 if size > TOLERANCE:
                     signs |= 1 << DIFFERS
                     signs |= _predictions(change, ret, memory[stock, RETURN], memory[stock, CHANGE])
@@ -183,6 +190,7 @@ def survey_tile(
             if has_cap:
                 priced, total = priced + 1, total + cap
                 memory[stock, CAP], memory[stock, CAP_AT] = cap, date
+                memory[stock, MOVED_AT] = memory[stock, MOVED_AT] if change == 0 else date
                 memory[stock, RETURN], memory[stock, EXCESS] = ret, excess
                 memory[stock, CHANGE] = change if gap == 0 else np.nan
                 memory[stock, IS_STALE], memory[stock, GAP_RETURNS] = is_stale, 0

@@ -37,6 +37,7 @@ def check(market: xr.Dataset, *, progress: bool | None = None) -> Findings:
         *values.find_impossible_values(survey, open_),
         *of_dates,
         *calendars.find_missing_dates(survey, share_updates, open_),
+        *gaps.find_frozen(survey, open_),
         *jumps.find_splits(survey, open_),
         *values.find_implied_dividends(survey, open_),
         *gaps.find_holes(survey, is_stray, is_ingested="ingest_report" in market.attrs),

@@ -1,15 +1,18 @@
-"""Caps and returns that are not there."""
+"""Caps and returns that are not there, and caps that should have ended."""
 
 import numpy as np
 
 from tcx.kernels import survey as signs
 from tcx.progress import counted
 from tcx.quality.findings import Finding, labelled, percent, worst, worst_cells
+from tcx.quality.mismatches import Unexplained
 from tcx.quality.surveys import Survey
 
 # Real files lack the odd value. These are the least amounts that make a finding.
 _VANISHED_STOCKS, _VANISHED_WEIGHT = 0.02, 0.005
 _LOST_PER_YEAR, _BRIEF_EXITS = 0.001, 0.0002
+# Longer than most halts.
+_FROZEN_DATES, _FROZEN_YEARS = 5, 0.5
 
 
 def find_holes(survey: Survey, is_stray: np.ndarray, *, is_ingested: bool) -> list[Finding]:
@@ -75,6 +78,36 @@ def find_vanished(survey: Survey, is_stray: np.ndarray) -> list[Finding]:
             "(delistings=). To narrow the list, keep the market whole and name a mask as "
             "eligible=.",
             **labelled(survey, order, last[order]),
+            is_paired=True,
+        )
+    ]
+
+
+def find_frozen(survey: Survey, open_: Unexplained) -> list[Finding]:
+    """Stocks that used to move, and then keep one cap to the market's end."""
+    last, moved = (survey.memory[:, each].astype(int) for each in (signs.CAP_AT, signs.MOVED_AT))
+    moves, pairs = (survey.by_stock.count(sign) for sign in (signs.MOVES, signs.PAIRS))
+    length = last - moved
+    is_long = (length >= _FROZEN_DATES) & (length * survey.years_per_date >= _FROZEN_YEARS)
+    was_lively = (moves >= _FROZEN_DATES) & (moves >= (pairs - length) / 2)
+    is_frozen = (last == len(survey.dates) - 1) & is_long & was_lively & open_.stocks
+    total = survey.by_date.sum(signs.CAPS)
+    weight = np.where(is_frozen, survey.memory[:, signs.CAP], 0) / (total[-1] or 1)
+    count, stocks = int(is_frozen.sum()), int((last >= 0).sum())
+    if not count or (count < _VANISHED_STOCKS * stocks and weight.sum() < _VANISHED_WEIGHT):
+        return []
+    open_.stocks &= ~is_frozen
+    order = worst(weight)
+    return [
+        Finding(
+            "frozen-caps",
+            "Some caps freeze for good.",
+            "The stocks are probably dead, and their last caps were carried forward, as by "
+            "ffill(). A backtest keeps them on its list, where they earn nothing.",
+            f"It concerns {count:,} of {counted(stocks, 'stock')}, which make up "
+            f"{percent(weight.sum())} of the market on its last date.",
+            "Empty each stock's caps after its last trade, and keep any delisting return.",
+            **labelled(survey, order, moved[order]),
             is_paired=True,
         )
     ]

@@ -18,16 +18,20 @@ _CHANCE_MISS = 0.05
 
 def find_changes_of_unit(survey: Survey, open_: Unexplained) -> list[Finding]:
     pairs, jumps = (survey.by_date.count(sign) for sign in (signs.PAIRS, signs.JUMP))
+    is_common = (pairs >= 5) & (jumps >= 0.8 * pairs)
+    # Returns in the wrong unit jump on date after date.
+    is_busy = jumps >= 0.5 * np.maximum(pairs, 1)
+    is_common &= ~(np.append(is_busy[1:], False) & np.append(False, is_busy[:-1]))
     dates, factors = [], []
-    for at in np.flatnonzero((pairs >= 5) & (jumps >= 0.8 * pairs)).tolist():
-        rows = survey.jumps[survey.jumps[:, 0] == at]
+    chosen = survey.jumps[is_common[survey.jumps[:, 0].astype(int)]]
+    for at in np.flatnonzero(is_common).tolist():
+        rows = chosen[chosen[:, 0] == at]
         if len(rows) >= 4:
             low, middle, high = np.percentile((1 + rows[:, 2]) / (1 + rows[:, 3]), [25, 50, 75])
             if high < 1.05 * low:
                 dates.append(at)
                 factors.append(middle)
-    # Returns that are wrong throughout jump on most dates.
-    if not dates or 2 * np.count_nonzero(jumps >= 0.5 * np.maximum(pairs, 1)) > len(pairs) > 4:
+    if not dates or 2 * is_busy.sum() > len(pairs) > 4:
         return []
     open_.dates[dates] = False
     return [
@@ -44,7 +48,8 @@ def find_changes_of_unit(survey: Survey, open_: Unexplained) -> list[Finding]:
 
 def find_splits(survey: Survey, open_: Unexplained) -> list[Finding]:
     date, stock = survey.jumps[:, :2].astype(int).T
-    kept = open_.stocks[stock] & open_.dates[date]
+    kept = np.flatnonzero(open_.stocks[stock] & open_.dates[date])
+    kept = kept[np.lexsort((stock[kept], date[kept]))]
     date, stock, (change, ret) = date[kept], stock[kept], survey.jumps[kept, 2:].T
     is_split, is_in_return = _judge(change, ret, survey.frequency)
     if not is_split.any():

@@ -55,7 +55,7 @@ class Survey:
     by_stock: Tallies
     # A row for each stock, as the walk left it.
     memory: np.ndarray
-    # Rows of (date position, stock position, change of cap, return).
+    # Rows of (date position, stock position, change of cap, return), in the order of the tiles.
     jumps: np.ndarray
 
     @cached_property
@@ -113,14 +113,13 @@ def survey(market: xr.Dataset, progress: bool | None = None) -> Survey:
                 bar.update(100 * (done + size) // cells - 100 * done // cells)
                 done += size
     last = [latest[start] for start in sorted(latest)]
-    found = np.concatenate(jumps)
     return Survey(
         dates,
         market.variables["stock"].values,
         Tallies(by_date[1:]),
         Tallies(np.concatenate([step.by_stock for step in last])),
         np.concatenate([step.memory for step in last]),
-        found[np.lexsort((found[:, 1], found[:, 0]))],
+        np.concatenate(jumps),
     )
 
 

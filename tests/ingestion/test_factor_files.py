@@ -46,15 +46,14 @@ PER_MONTH = {
 
 @pytest.fixture
 def add(desk):
-    """Add rates to a small stored market."""
+    """Add rates to a small market in memory."""
 
     def added(source, dates=DATES, **options):
         values = (("date", "stock"), np.ones((len(dates), 1)))
         market = xr.Dataset({"cap": values, "ret": values}, {"date": dates, "stock": [1]})
-        store = desk.folder / "m.zarr"
-        tcx.save_market(market, store, overwrite=True)
+        market.attrs["ingest_report"] = "Kept"
         return tcx.add_yields(
-            store, desk.file(source) if isinstance(source, str) else source, **options
+            market, desk.file(source) if isinstance(source, str) else source, **options
         )
 
     return added
@@ -168,6 +167,16 @@ def test_an_unknown_series_from_fred_is_read_with_a_warning(add):
 def test_a_damaged_last_row_is_not_taken_for_a_footnote(add):
     with pytest.raises(tcx.TcxError, match="line 4"):
         add(",RF\n200101,0.40\n200102,0.55\n2001x3,0.5\n")
+
+
+def test_a_dataset_is_left_as_it_is(desk):
+    market = tcx.synthetic_market(stocks=2, start="2001-01", end="2001-02")
+    before = market.copy(deep=True)
+    with pytest.raises(tcx.TcxError, match="overwrite"):
+        tcx.add_yields(market, desk.file(FRENCH))
+    added = tcx.add_yields(market, desk.file(FRENCH), overwrite=True)
+    np.testing.assert_allclose(added["rf"].sel(date=DATES), MONTHLY)
+    xr.testing.assert_identical(market, before)
 
 
 def test_an_unknown_unit_is_refused(add):
