@@ -68,6 +68,7 @@ def costs(scratch: Path) -> None:
     cases = {
         "`derive.half_spread` by EDGE, a tenth of the dates": (BY_EDGE, tenth),
         "`derive.half_spread` by EDGE": (BY_EDGE, full),
+        "`derive.half_spread` from quotes": (DERIVE.format("half_spread"), full),
         "`derive.impact`": (DERIVE.format("impact"), full),
     }
     rows = []

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import dask.array
 import numpy as np
@@ -41,7 +41,7 @@ def trailing(
     inputs = [chunked(market, name) for name in names]
     dates, stocks = (market.variables[dim].values for dim in DIMS)
     name = f"{formula.__name__.strip('_')}-{tokenize(inputs, names, vars(windows))}"
-    tasks = {}
+    tasks: dict[Any, Task] = {}
     for i, j in np.ndindex(inputs[0].numblocks):
         rows = slice(i * CHUNKS[0], min((i + 1) * CHUNKS[0], len(dates)))
         first = int(windows.start[rows.start])
@@ -54,8 +54,14 @@ def trailing(
             dates[first : rows.stop],
             stocks[j * CHUNKS[1] : (j + 1) * CHUNKS[1]],
         )
+        for number, array in enumerate(inputs):
+            key = (f"packed-{name}", number, i, j)
+            tasks[key] = Task(key, _Packed.of, TaskRef((array.name, i, j)))
         reach = range(first // CHUNKS[0], i + 1)
-        chunks = (List(*(TaskRef((array.name, k, j)) for k in reach)) for array in inputs)
+        chunks = (
+            List(*(TaskRef((f"packed-{name}", number, k, j)) for k in reach))
+            for number in range(len(inputs))
+        )
         tasks[name, 0, i, j] = Task((name, 0, i, j), block, *chunks)
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)
     return dask.array.Array(graph, name, ((planes,), *inputs[0].chunks), meta=np.empty((0, 0, 0)))
@@ -90,6 +96,26 @@ def labelled(
 
 
 @dataclass(frozen=True)
+class _Packed:
+    """A chunk less its empty columns, which keeps it small while later windows wait for it."""
+
+    filled: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, chunk: np.ndarray) -> Self:
+        filled = ~np.isnan(chunk).all(axis=0)
+        return cls(filled, chunk.compress(filled, axis=1))
+
+    def columns(self, wanted: np.ndarray) -> np.ndarray:
+        if not self.values.size:
+            return np.full((len(self.values), len(wanted)), np.nan)
+        values = self.values.take(np.cumsum(self.filled)[wanted] - 1, axis=1)
+        values[:, ~self.filled[wanted]] = np.nan
+        return values
+
+
+@dataclass(frozen=True)
 class _Block:
     """The task for one chunk. It gets that chunk of each variable, and the earlier ones reached."""
 
@@ -102,16 +128,14 @@ class _Block:
     dates: np.ndarray
     stocks: np.ndarray
 
-    def __call__(self, *variables: list[np.ndarray]) -> np.ndarray:
-        pieces = [[first[self.unreached_rows :], *rest] for first, *rest in variables]
-        empty = np.logical_and.reduce([np.isnan(piece).all(axis=0) for piece in pieces[0]])
-        live = np.flatnonzero(~empty)
+    def __call__(self, *variables: list[_Packed]) -> np.ndarray:
+        live = np.flatnonzero(np.logical_or.reduce([chunk.filled for chunk in variables[0]]))
         out = np.full((self.planes, len(self.windows.start), len(self.stocks)), np.nan)
         for at in range(0, len(live), STRIP):
             strip = live[at : at + STRIP]
             values = {
-                name: self._checked(name, np.vstack([piece[:, strip] for piece in column]), strip)
-                for name, column in zip(self.names, pieces, strict=True)
+                name: self._checked(name, chunks, strip)
+                for name, chunks in zip(self.names, variables, strict=True)
             }
             with np.errstate(divide="ignore", invalid="ignore"):
                 planes = self.formula(self.windows, values)
@@ -119,7 +143,8 @@ class _Block:
                 plane[:, strip] = result
         return out
 
-    def _checked(self, name: str, values: np.ndarray, strip: np.ndarray) -> np.ndarray:
+    def _checked(self, name: str, chunks: list[_Packed], strip: np.ndarray) -> np.ndarray:
+        values = np.vstack([chunk.columns(strip) for chunk in chunks])[self.unreached_rows :]
         lowest = LOWEST.get(name, -np.inf)
         if (wrong := np.isinf(values) | (values < lowest)).any():
             row, column = np.argwhere(wrong)[0]
