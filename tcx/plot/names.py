@@ -12,7 +12,7 @@ from tcx.configs.index import DIM
 from tcx.configs.strategies import BUILT_IN
 from tcx.configs.values import NONE
 from tcx.errors import ResultsError
-from tcx.plot.words import in_words, remarkable, sentence_case
+from tcx.plot.words import in_words, pays_more, remarkable, sentence_case
 from tcx.results.labels import axis_columns, shown_axes, used_values, varying_axes
 from tcx.results.schema import require
 
@@ -81,6 +81,8 @@ def shared(axes: pd.DataFrame, *, without: Collection[str] = ()) -> str:
         for name in shown_axes(axes)
         if name not in without and axes[name].nunique() == 1
     }
+    if fixed.get("tc") == 0 and pays_more(axes):
+        del fixed["tc"]
     text = in_words(fixed, remarkable(fixed))
     # The name of a user's strategy stays as it was written.
     return text if fixed.get("strategy", "index") not in BUILT_IN else sentence_case(text)

@@ -6,9 +6,10 @@ An axis that is not worded here is named by its declaration.
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from tcx.configs.axes import AXES
+from tcx.configs.axes import AXES, axes_of
 from tcx.configs.values import FREQUENCIES, NONE
 
 _STRATEGIES = {name: f"{name} weight" for name in ("equal", "entropy", "diversity")}
@@ -103,7 +104,15 @@ def in_words(row: Mapping[Any, Any], names: Sequence[str]) -> str:
     parts = {name: phrase(name, row[name]) for name in names if not pd.isna(row.get(name))}
     if parts.get("strategy") == "index" and row.get("signal", NONE) != NONE:
         parts["strategy"] = "cap weight"
+    if "tc" in parts and not row["tc"] and pays_more(row):
+        parts["tc"] = "no other costs"
     return ", ".join(parts.values())
+
+
+def pays_more(axes: Any) -> bool:
+    """Whether a row, or any row of a table, has costs beside its rates."""
+    others = (axis for axis in axes_of("costs") if not axis.is_rate and axis.name in axes)
+    return any(np.any(axes[axis.name] != axis.default) for axis in others)
 
 
 def remarkable(values: Mapping[str, Any]) -> list[str]:

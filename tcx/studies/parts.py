@@ -15,7 +15,6 @@ from tcx.studies.edge import STRATEGIES, Capacity, Edge
 from tcx.studies.plans import Limits
 
 NO_YEAR = "This part is left out, because it needs a whole calendar year."
-FILES = [*edge_page.FILES, crsp.FILE]
 
 
 class Parts:
@@ -26,6 +25,12 @@ class Parts:
         self.sections: list[Section] = []
         self.findings: list[str] = []
         self.cautions: list[str] = []
+
+    @staticmethod
+    def file_names(market: xr.Dataset, *, edge: bool) -> list[str]:
+        """Those that may be written."""
+        has_returns = any(name in market.variables for name in crsp.COUNTERPARTS)
+        return edge_page.FILES * edge + [crsp.FILE] * has_returns
 
     def add_edge(self, **how: Any) -> None:
         if not self.limits.years:

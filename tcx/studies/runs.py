@@ -19,7 +19,6 @@ from tcx.results.summaries import summary
 from tcx.storage.locations import PathLike
 from tcx.studies.experiments import RATES
 from tcx.studies.folders import study_folder
-from tcx.studies.parts import FILES as PARTS_FILES
 from tcx.studies.parts import Parts
 from tcx.studies.plans import Plan
 from tcx.studies.sheets import house_style
@@ -46,7 +45,7 @@ def study(
     out the part "Keeping the edge". Returns the results of the paper's configurations.
     """
     plan, how = Plan.of(market), {"client": client, "progress": progress}
-    names = [RESULTS, *file_names(plan), *PARTS_FILES, REPORT]
+    names = [RESULTS, *file_names(plan), *Parts.file_names(market, edge=edge), REPORT]
     with study_folder(out, names, overwrite=overwrite) as folder, house_style():
         for reason in plan.left_out:
             notify(reason, progress=progress)

@@ -177,6 +177,7 @@ def test_the_legend_names_what_only_some_lines_have(sorts, ax):
         "sorted by score, no band, no price impact",
         "no signal, 20% band, fund of 0.01% of the list",
     ]
+    assert "0% costs" not in ax.get_title()
 
 
 def test_the_whole_market_is_the_last_size_and_calendars_run_from_fine_to_coarse(sorts, ax):

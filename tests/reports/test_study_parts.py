@@ -6,6 +6,7 @@ import pytest
 from report_helpers import monthly_market
 
 import tcx
+from tcx.engine import scan
 from tcx.studies import crsp, sheets
 from tcx.studies.parts import Parts
 from tcx.studies.plans import Limits
@@ -145,3 +146,11 @@ def test_a_market_without_crsps_returns_has_no_such_part(market, tmp_path):
     parts = parts_of(market, tmp_path)
     parts.add_crsp()
     assert not parts.sections
+
+
+def test_the_papers_part_reads_the_market_once(tmp_path, monkeypatch):
+    scans, start = [], scan._Scan.__init__
+    monkeypatch.setattr(scan._Scan, "__init__", lambda *given: scans.append(start(*given)))
+    monkeypatch.setattr("tcx.studies.writing.Writer._save", lambda *_: b"")
+    tcx.study(tcx.synthetic_market(stocks=130, start="2000", end="2000"), tmp_path, edge=False)
+    assert len(scans) == 1
