@@ -16,6 +16,7 @@ import pytest
 CHANGES = ("open", "write", "mkdir", "rmdir", "unlink", "rename", "replace", "link", "fsync")
 OPERATIONS = {*CHANGES, "scandir", "listdir", "stat", "lstat"} - {"write"}
 _RANDOM = re.compile(rb"[0-9a-f]{32}|frame-[0-9a-f]{8}|-\d+-[0-9a-f]{8}|tmp\w{8}")
+_WORKSPACE = re.compile(r"\.tcx-\w{8}\.")
 _open = io.open
 
 
@@ -118,7 +119,18 @@ def restore(folder, state):
 
 
 def likeness(state):
-    """Equal for states that differ only in random names, tokens and times."""
+    """Equal for states from which a rerun must go the same way.
+
+    They may differ in random names and times, in what a workspace holds, and, once a manifest
+    marks the store as tcx's, in drafts and empty folders.
+    """
+    is_marked = any(path.name == "manifest.json.gz" for path in state)
+
+    def matters(path, content):
+        is_idle = is_marked and (content is None or path.suffix == ".partial")
+        return not _WORKSPACE.search(path.parent.as_posix()) and (
+            ".tcx-" in str(path) or not is_idle
+        )
 
     def essence(path, content):
         if content and ("_lease" in path.parts or path.suffix in (".zip", ".partial")):
@@ -127,4 +139,8 @@ def likeness(state):
             content = gzip.decompress(content)
         return content and _RANDOM.sub(b"", content)
 
-    return frozenset((_RANDOM.sub(b"", bytes(p)), essence(p, each)) for p, each in state.items())
+    return frozenset(
+        (_RANDOM.sub(b"", bytes(path)), essence(path, content))
+        for path, content in state.items()
+        if matters(path, content)
+    )

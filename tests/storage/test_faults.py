@@ -4,7 +4,6 @@ By default a sample of the points is tried. With TCX_EVERY_FAULT=1, as in CI, al
 """
 
 import os
-import traceback
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ from markets import closed_market
 
 import tcx
 from tcx.results.checking import check_store
-from tcx.storage import atomic, leases
+from tcx.storage import atomic, audits, leases
 
 EVERY = os.environ.get("TCX_EVERY_FAULT") == "1"
 SAMPLE = 3
@@ -134,6 +133,8 @@ def test_a_fault_at_any_point_leaves_the_old_or_the_new(name, tmp_path, monkeypa
     # The killed process is this one, so its workspaces would look as if still in use.
     monkeypatch.setattr(atomic, "has_ended", lambda *_: True)
     monkeypatch.setattr(leases, "UNREADABLE_SECONDS", 0)
+    # In one order, the Nth operation is the same in every run.
+    monkeypatch.setattr(audits, "THREADS", 1)
     folder = tmp_path / "watched"
     folder.mkdir()
     job = JOBS[name](folder)
@@ -175,8 +176,6 @@ def test_a_fault_at_any_point_leaves_the_old_or_the_new(name, tmp_path, monkeypa
                 job.run()
         except (tcx.TcxError, OSError) as error:
             message = str(error)
-            if isinstance(error, OSError):
-                print("RAW", point, traceback.format_exception(error)[-6:-3])
         is_new = recover(snapshot(folder))
         assert is_new or message, f"fault {point} was swallowed"
         assert not (is_new and "Nothing was replaced" in (message or "")), point

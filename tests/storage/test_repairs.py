@@ -7,7 +7,9 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from markets import DATA
+from zarr.core import codec_pipeline
 
 import tcx
 from tcx.cli import main
@@ -226,3 +228,13 @@ def test_checking_a_market(example, tmp_path, capsys):
     flip(tmp_path / "zarr.json"), flip(tmp_path / "stock/c/0")
     status, text = checked(tmp_path, capsys)
     assert status == 1 and "4 damaged" in text and "ingest the files again" in text
+
+
+@pytest.mark.skipif(not hasattr(codec_pipeline, "FusedCodecPipeline"), reason="needs Zarr 3.4")
+def test_zarrs_fused_pipeline_passes_through_the_guard(expected, store):
+    swap(store / "cost/c/0/0", store / "cost/c/1/0")
+    with zarr.config.set({"codec_pipeline.path": "zarr.core.codec_pipeline.FusedCodecPipeline"}):
+        results = tcx.open_results(store)
+        xr.testing.assert_identical(results.wealth, expected.wealth)
+        with pytest.raises(tcx.TcxError, match="damaged chunk, cost/c/"):
+            results.cost.load()
