@@ -13,6 +13,7 @@ import psutil
 SUITES = (
     "peers",
     "engine",
+    "scans",
     "stores",
     "checks",
     "cluster",

@@ -12,7 +12,16 @@ from typing import Any, NamedTuple
 import psutil
 
 
-def medians(calls: Mapping[Any, Callable[[], Any]], repeats: int) -> dict[Any, float]:
+class Median(float):
+    """Seconds, with the least and the most of the runs."""
+
+    def __new__(cls, runs: Sequence[float]) -> "Median":
+        median = super().__new__(cls, statistics.median(runs))
+        median.spread = min(runs), max(runs)
+        return median
+
+
+def medians(calls: Mapping[Any, Callable[[], Any]], repeats: int) -> dict[Any, Median]:
     """Median seconds of each call, after one warm-up. The calls take turns, to share any noise."""
     times: dict[Any, list[float]] = {name: [] for name in calls}
     for _ in range(repeats + 1):
@@ -20,7 +29,7 @@ def medians(calls: Mapping[Any, Callable[[], Any]], repeats: int) -> dict[Any, f
             began = time.perf_counter()
             call()
             times[name].append(time.perf_counter() - began)
-    return {name: statistics.median(each[1:]) for name, each in times.items()}
+    return {name: Median(each[1:]) for name, each in times.items()}
 
 
 class Usage(NamedTuple):
@@ -64,4 +73,6 @@ def table(head: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
 
 
 def ms(seconds: float) -> str:
-    return f"{1000 * seconds:,.1f} ms"
+    digits = int(seconds < 0.1)
+    runs = " to ".join(f"{1000 * each:,.{digits}f}" for each in getattr(seconds, "spread", ()))
+    return f"{1000 * seconds:,.{digits}f} ms" + (f" ({runs})" if runs else "")

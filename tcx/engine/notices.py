@@ -100,6 +100,7 @@ def _on_data(
     found = {}
     for config in parts.values():
         schedules = Schedules(panel, config)
+        panel.linked[config.schedule] = schedules.benchmark.linked
         schedule = schedules.of(config) if config.rule._table else schedules.benchmark
         is_invalid, *paid, sales, date, stock = audit(
             panel.variables["cap"],

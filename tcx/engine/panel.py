@@ -7,7 +7,7 @@ the panel, for that while, and the lane then passes to another stock.
 import heapq
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Panel:
     sampled: Mapping[str, np.ndarray] = field(default_factory=dict)
     # Of the whole market's variables, when they were asked for.
     fingerprints: Mapping[str, str] = field(default_factory=dict)
+    # Lists that were linked for the notices, by `Config.schedule`, so that no walk does it again.
+    linked: dict[Any, np.ndarray] = field(default_factory=dict)
     # What the user should be warned of.
     notices: tuple[str, ...] = ()
 

@@ -42,11 +42,11 @@ class Schedule:
         self,
         panel: Panel,
         config: Config,
-        stocks: np.ndarray,
+        linked: np.ndarray,
         renews: np.ndarray,
         trades: np.ndarray,
     ) -> None:
-        """`stocks` has a list for each day in `renews`. Both masks are of days of decision."""
+        """`linked` has a list for each day in `renews`. Both masks are of days of decision."""
         self.panel, self._lag = panel, config.lag
         count = len(panel.dates)
         lengths = np.diff(np.append(np.flatnonzero(renews), count))
@@ -61,7 +61,7 @@ class Schedule:
             self.list_on = self.list_on[np.maximum(np.arange(count) - self._lag, 0)]
         self.lists = self.list_on[self.trading_dates]
         # By (list, slot): positions in the market, lanes, and slots on the next list.
-        self.stocks, self.members, self.successors = drift.link_lists(stocks, panel.lane_of_stock)
+        self.stocks, self.members, self.successors = self.linked = linked
         # Of the active stocks by date and by decision, filled in as the tiles go by.
         self.total_cap, self.decided_cap = np.empty(count), np.empty(len(self.lists))
         retx = panel.variables["retx"] if config.payout == "reported" else UNUSED
@@ -136,7 +136,9 @@ class Schedules:
     def __init__(self, panel: Panel, config: Config) -> None:
         self.panel, self._rows = panel, panel.ranked_rows(config)
         self._days = panel.calendars.renewals(config), panel.calendars.trades(config)
-        self.benchmark = Schedule(panel, config, lists.listed(panel, config), *self._days)
+        if (linked := panel.linked.get(config.schedule)) is None:
+            linked = self._link(lists.listed(panel, config))
+        self.benchmark = Schedule(panel, config, linked, *self._days)
         # All groups and holds share a sort. Only the latest is kept, to bound memory.
         self._sort: tuple[Any, np.ndarray] = None, UNUSED
 
@@ -151,10 +153,13 @@ class Schedules:
         if self.key(config) is None:
             return self.benchmark
         if config.rule._table is None:
-            return Schedule(self.panel, config, self.picks(config)[0], *self._days)
+            return Schedule(self.panel, config, self._link(self.picks(config)[0]), *self._days)
         orders = self.panel.tables[config.strategy]
         days = np.isin(np.arange(len(self.panel.dates)), orders.dates)
-        return Schedule(self.panel, config, orders.stocks, days, days)
+        return Schedule(self.panel, config, self._link(orders.stocks), days, days)
+
+    def _link(self, stocks: np.ndarray) -> np.ndarray:
+        return drift.link_lists(stocks, self.panel.lane_of_stock)
 
     def picks(self, config: Config) -> tuple[np.ndarray, np.ndarray]:
         """The picks, and a mask of the renewals that have any."""

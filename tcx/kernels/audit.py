@@ -10,6 +10,7 @@ from tcx.kernels.simd import (
     load,
     load_some,
     prefetch,
+    smaller,
     splat,
     store,
     total,
@@ -73,9 +74,10 @@ def audit(
             prefetch(cap, (date, lane + AHEAD))
             prefetch(ret, (date, lane + AHEAD))
             gross, scale = 1 + returns, load(scales, lane)
-            # Once below 0 it stays so, which is all that matters.
-            lowest = where(now < 0, now, where(gross < 0, gross, lowest))
-            largest = larger(larger(now, larger(gross, 0)), largest)
+            lowest, largest = (
+                smaller(now, smaller(gross, lowest)),
+                larger(now, larger(gross, largest)),
+            )
             payment = larger(load_some(cap, (before, lane), left) * gross - now, 0)
             payment = where((now > 0) & (scale > 0), payment, 0)
             rates += payment * scale

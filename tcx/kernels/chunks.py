@@ -12,7 +12,7 @@ from tcx.kernels.compiler import (
     kernel,
     step,
 )
-from tcx.kernels.simd import PACK, bits, larger, load, load_some, splat, store, where
+from tcx.kernels.simd import PACK, bits, larger, load, load_some, smaller, splat, store
 
 
 @kernel
@@ -33,7 +33,7 @@ def largest_by_column(caps: Matrix) -> tuple[np.ndarray, bool]:
         for column in range(0, width, PACK):
             values = load_some(caps, (row, column), width - column)
             store(largest, column, larger(values, load(largest, column)))
-            lowest = where(values < lowest, values, lowest)
+            lowest = smaller(values, lowest)
     return largest[:width], bits(lowest < 0) > 0 or largest.max() == np.inf
 
 

@@ -10,6 +10,7 @@ of it. Nothing checks bounds.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -108,8 +109,8 @@ def _llvm(name: str) -> Callable[..., Any]:
     return _lanewise(emit)
 
 
-def _larger(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+def _extreme(order: str, builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(order, left, right), left, right)
 
 
 def _folded(combine: Callable[..., Any]) -> Callable[..., Any]:
@@ -142,7 +143,13 @@ def known(typing: Any, pack: Any) -> Any:
 @intrinsic
 def larger(typing: Any, pack: Any, other: Any) -> Any:
     """`other` where `pack` is NaN."""
-    return Pack(pack, other), _lanewise(_larger)
+    return Pack(pack, other), _lanewise(partial(_extreme, ">"))
+
+
+@intrinsic
+def smaller(typing: Any, pack: Any, other: Any) -> Any:
+    """`other` where `pack` is NaN."""
+    return Pack(pack, other), _lanewise(partial(_extreme, "<"))
 
 
 @intrinsic
@@ -162,7 +169,7 @@ def total(typing: Any, pack: Any) -> Any:
 
 @intrinsic
 def highest(typing: Any, pack: Any) -> Any:
-    return types.float64(pack), _folded(_larger)
+    return types.float64(pack), _folded(partial(_extreme, ">"))
 
 
 @intrinsic
