@@ -16,9 +16,9 @@ import tcx
 from benchmarks.measuring import medians, ms, process, table
 from benchmarks.workloads import DATES, RATE, plain_market, wealth, with_rules
 from tcx.configs.grids import resolve
-from tcx.engine.simulation import simulate
 from tcx.engine import notices
 from tcx.engine.chunks import inspect
+from tcx.engine.simulation import simulate
 from tcx.sweeps.threads import Threads
 
 
@@ -127,7 +127,7 @@ def _against_one_pass() -> None:
 
 
 def _warnings() -> None:
-    """Where the list is most of the market, their pass also checks the values, so that is theirs."""
+    """Where the list is most of the market, their pass takes the place of the check of values."""
     rows = []
     for d, stocks in ((100, 100), (500, 500), (100, 2000)):
         market, reader = plain_market(stocks), Threads(progress=False)

@@ -170,7 +170,9 @@ def _on_a_short_span(scratch: Path) -> None:
 
 
 def _bands_and_impact(scratch: Path) -> None:
-    market = with_rules(plain_market(100, SHORT_SPAN))
+    market = plain_market(100, SHORT_SPAN)
+    # In dollars, beside which the 1e-8 that cvxportfolio adds to each volume is nothing.
+    market = with_rules(market.assign(cap=1e8 * market.cap))
     prices = market.cap.to_pandas().rename(columns=str)
     returns = market.ret.to_pandas().rename(columns=str).shift(-1).fillna(0.0)
     calls = {

@@ -1,13 +1,16 @@
 """A market variable as rectangular chunks, and the checks on their values."""
 
-from collections.abc import Callable, Iterator
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-import dask
 import numpy as np
 import xarray as xr
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
 from tcx.errors import MarketError
 from tcx.kernels.chunks import count_invalid, hash_cells
@@ -18,17 +21,11 @@ from tcx.market.store import CHUNKS
 CELLS_PER_CHUNK = 2**21
 
 
-@dataclass(frozen=True)
-class Chunk:
+class Chunk(NamedTuple):
     dates: slice
     stocks: slice
-    # A NumPy array, or a Dask `Delayed` that reads one.
+    # A NumPy array, or a reference to the Dask task that reads one.
     values: Any
-
-    def apply(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """`function(values, first date, first stock, *arguments)`, delayed if the chunk is."""
-        call = function if isinstance(self.values, np.ndarray) else dask.delayed(function)
-        return call(self.values, self.dates.start, self.stocks.start, *arguments)
 
 
 class Reader(Protocol):
@@ -63,29 +60,64 @@ def is_in_memory(variable: xr.Variable) -> bool:
     return bool(np.shares_memory(variable[corner].values, variable[corner].values))
 
 
-def chunks_of(variable: xr.Variable) -> Iterator[Chunk]:
-    """The chunks of a (date, stock) variable, by date and then by stock."""
-    if is_in_memory(variable):
-        values = variable.transpose(*DIMS).values
-        dates, stocks = values.shape
-        rows = max(CELLS_PER_CHUNK // stocks, 1)
-        for start in range(0, dates, rows):
-            span = slice(start, min(start + rows, dates))
-            yield Chunk(span, slice(0, stocks), values[span])
-        return
-    if variable.chunks is None:
-        stored = variable.encoding.get("preferred_chunks") or dict(zip(DIMS, CHUNKS, strict=True))
-        variable = variable.chunk({dim: stored.get(dim, -1) for dim in DIMS})
-    array = variable.transpose(*DIMS).data
-    delayed = array.to_delayed()
-    date_spans, stock_spans = (
-        [slice(*edges) for edges in pairwise(np.cumsum([0, *sizes]).tolist())]
-        for sizes in array.chunks
-    )
-    for row, date_span in enumerate(date_spans):
-        for column, stock_span in enumerate(stock_spans):
-            if date_span.stop > date_span.start and stock_span.stop > stock_span.start:
-                yield Chunk(date_span, stock_span, delayed[row, column])
+class Pass:
+    """Calls on the chunks of a (date, stock) variable: made at once in memory, else Dask tasks.
+
+    The tasks form one layer. A `Delayed` for each would take a sixth of the time of a scan.
+    """
+
+    def __init__(self, variable: xr.Variable) -> None:
+        self._name, self._tasks = f"tcx-pass-{uuid.uuid4().hex}", dict[Any, Task]()
+        self.is_lazy = not is_in_memory(variable)
+        if self.is_lazy and variable.chunks is None:
+            stored = variable.encoding.get("preferred_chunks") or dict(
+                zip(DIMS, CHUNKS, strict=True)
+            )
+            variable = variable.chunk({dim: stored.get(dim, -1) for dim in DIMS})
+        variable = variable.transpose(*DIMS)
+        self._array = variable.data if self.is_lazy else variable.values
+
+    def chunks(self) -> Iterator[Chunk]:
+        """By date, and then by stock."""
+        array, (dates, stocks) = self._array, self._array.shape
+        if not self.is_lazy:
+            rows = max(CELLS_PER_CHUNK // stocks, 1)
+            for start in range(0, dates, rows):
+                span = slice(start, min(start + rows, dates))
+                yield Chunk(span, slice(0, stocks), array[span])
+            return
+        date_spans, stock_spans = (
+            [slice(*edges) for edges in pairwise(np.cumsum([0, *sizes]).tolist())]
+            for sizes in array.chunks
+        )
+        for row, date_span in enumerate(date_spans):
+            for column, stock_span in enumerate(stock_spans):
+                if date_span.stop > date_span.start and stock_span.stop > stock_span.start:
+                    yield Chunk(date_span, stock_span, TaskRef((array.name, row, column)))
+
+    def on(self, chunk: Chunk, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(values, first date, first stock, *arguments)`."""
+        return self.call(function, chunk.values, chunk.dates.start, chunk.stocks.start, *arguments)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The result, or a stand-in for it that later calls can take."""
+        if not self.is_lazy:
+            return function(*arguments)
+        key = self._name, len(self._tasks)
+        self._tasks[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    def collect(self, results: Sequence[Any]) -> Any:
+        """The list of `results`, or a `Delayed` of it."""
+        listed = self.call(_listed, *results)
+        if not self.is_lazy:
+            return listed
+        graph = HighLevelGraph.from_collections(self._name, self._tasks, [self._array])
+        return Delayed(listed.key, graph, layer=self._name)
+
+
+def _listed(*results: Any) -> list[Any]:
+    return list(results)
 
 
 def as_floats(values: Any) -> np.ndarray:

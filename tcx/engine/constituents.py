@@ -1,15 +1,14 @@
 """The first pass over a market: check the caps, and rank them on renewal days."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
-import dask
 import numpy as np
 import xarray as xr
 
-from tcx.engine.chunks import Inspection, Reader, as_floats, chunks_of, inspect, is_in_memory
+from tcx.engine.chunks import Inspection, Pass, Reader, as_floats, inspect
 from tcx.engine.lists import Sieve
 from tcx.engine.ranking import Ranking
 from tcx.kernels.chunks import largest_by_column, last_positive
@@ -39,7 +38,7 @@ class Seen(NamedTuple):
 @dataclass(frozen=True)
 class Ranked:
     rankings: dict[Sieve, Ranking]
-    # In the order of `chunks_of`.
+    # In the order of `Pass.chunks`.
     chunks: list[Seen]
 
 
@@ -51,10 +50,11 @@ def positives(
         values = as_floats(variable.compute().set_dims(DIMS).values)
         mask = (values[rows] if "date" in variable.dims else values) > 0
         return np.broadcast_to(mask, (len(rows), shape[1])), [inspect(values, 0, 0, *check)]
-    chunks = list(chunks_of(variable))
-    parts = [chunk.apply(_positive, _within(rows, chunk.dates), *check) for chunk in chunks]
-    if not is_in_memory(variable):
-        parts = reader.compute(dask.delayed(list)(parts), "Reading which stocks to rank")
+    scan = Pass(variable)
+    chunks = list(scan.chunks())
+    parts = scan.collect([scan.on(x, _positive, _within(rows, x.dates), *check) for x in chunks])
+    if scan.is_lazy:
+        parts = reader.compute(parts, "Reading which stocks to rank")
     mask = np.empty((len(rows), shape[1]), dtype=bool)
     for chunk, (part, _) in zip(chunks, parts, strict=True):
         mask[slice(*rows.searchsorted([chunk.dates.start, chunk.dates.stop])), chunk.stocks] = part
@@ -77,24 +77,23 @@ def rank(
     hashed: bool,
 ) -> Ranked:
     """The largest stocks of each sieve, on the dates at positions `ranked_dates`."""
-    eager = is_in_memory(cap)
-    defer: Callable[..., Any] = (lambda function: function) if eager else dask.delayed
-    keep = KEPT_PER_RANK * max(depths.values()) + KEPT_BESIDES
-    plan = _Plan(dict(depths), hashed, keep if reader.is_local and not eager else 0)
+    scan, keep = Pass(cap), KEPT_PER_RANK * max(depths.values()) + KEPT_BESIDES
+    plan = _Plan(dict(depths), hashed, keep if reader.is_local and scan.is_lazy else 0)
     spans = []
-    for dates, chunks in groupby(chunks_of(cap), key=lambda chunk: chunk.dates):
+    for dates, chunks in groupby(scan.chunks(), key=lambda chunk: chunk.dates):
         rows = slice(*ranked_dates.searchsorted([dates.start, dates.stop]))
         parts = [
-            chunk.apply(
+            scan.on(
+                chunk,
                 plan.rank_chunk,
                 ranked_dates[rows] - dates.start,
                 {name: np.packbits(mask[rows, chunk.stocks], 1) for name, mask in masks.items()},
             )
             for chunk in chunks
         ]
-        spans.append(defer(plan.merge_stocks)(parts))
-    ranked = defer(_merge_dates)(spans)
-    return ranked if eager else reader.compute(ranked, "Ranking stocks")
+        spans.append(scan.call(plan.merge_stocks, *parts))
+    found = scan.collect(spans)
+    return _merge_dates(reader.compute(found, "Ranking stocks") if scan.is_lazy else found)
 
 
 def sieved(caps: np.ndarray, sieve: Sieve, masks: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -126,7 +125,7 @@ class _Plan:
         seen = Seen(stock + alive, date + last_positive(caps, alive), inspection, kept)
         return Ranked(rankings, [seen])
 
-    def merge_stocks(self, parts: Sequence[Ranked]) -> Ranked:
+    def merge_stocks(self, *parts: Ranked) -> Ranked:
         rankings = {
             sieve: Ranking.beside([part.rankings[sieve] for part in parts], depth)
             for sieve, depth in self._depths.items()

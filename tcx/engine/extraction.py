@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tcx.engine.chunks import Check, Inspection, as_floats, chunks_of, inspect
+from tcx.engine.chunks import Check, Inspection, Pass, as_floats, inspect
 from tcx.engine.constituents import Seen
 from tcx.engine.panel import Lanes
 from tcx.kernels.chunks import copy_to_lanes
@@ -26,16 +26,20 @@ class Piece:
     inspection: Inspection
 
 
+# Those at hand, and a list of more or a `Delayed` of one.
+Pieces = tuple[list[Piece], Any]
+
+
 @dataclass(frozen=True)
 class Extraction:
-    """Cuts variables into pieces, delayed where they are lazy, and lays those out in lanes."""
+    """Cuts variables into pieces."""
 
     lanes: Lanes
     # A mask of the stocks that are needed on some dates, by their start and stop.
     needed: Callable[[int, int], np.ndarray]
     hashed: bool
 
-    def pieces(self, variable: xr.Variable, check: Check, dates: np.ndarray) -> list[Any]:
+    def pieces(self, variable: xr.Variable, check: Check, dates: np.ndarray) -> Pieces:
         """Of a variable on the dates at positions `dates`. All of it is checked."""
         if variable.ndim < len(DIMS):
             values = as_floats(variable.compute().set_dims(DIMS).values)
@@ -43,30 +47,31 @@ class Extraction:
             cells = values[:, stocks] if "stock" in variable.dims else values
             cells = cells[dates] if "date" in variable.dims else cells
             spread = np.broadcast_to(cells, (len(dates), len(stocks)))
-            return [Piece(0, stocks, spread, inspect(values, 0, 0, check.lowest, self.hashed))]
-        pieces = []
-        for chunk in chunks_of(variable):
+            return [Piece(0, stocks, spread, inspect(values, 0, 0, check.lowest, self.hashed))], []
+        scan, read = Pass(variable), []
+        for chunk in scan.chunks():
             first, last = dates.searchsorted([chunk.dates.start, chunk.dates.stop]).tolist()
             is_whole = last - first == chunk.dates.stop - chunk.dates.start
             rows = None if is_whole else dates[first:last] - chunk.dates.start
             place = first, rows, self._stocks(chunk.dates, chunk.stocks)
-            pieces.append(chunk.apply(_extract, *place, check.lowest, self.hashed))
-        return pieces
+            read.append(scan.on(chunk, _extract, *place, check.lowest, self.hashed))
+        return [], scan.collect(read)
 
-    def caps(self, cap: xr.Variable, seen: Sequence[Seen] | None) -> list[Any]:
+    def caps(self, cap: xr.Variable, seen: Sequence[Seen] | None) -> Pieces:
         """The first pass has checked the caps, and may have kept those that are needed."""
-        pieces = []
-        for number, chunk in enumerate(chunks_of(cap)):
+        scan, ready, read = Pass(cap), [], []
+        for number, chunk in enumerate(scan.chunks()):
             stocks = self._stocks(chunk.dates, chunk.stocks)
             if seen is not None:
-                stocks = np.intersect1d(stocks, seen[number].stocks, assume_unique=True)
-                kept = seen[number].kept
-                if np.isin(stocks, kept.stocks).all():
-                    pieces.append(Piece(chunk.dates.start, kept.stocks, kept.values, _UNCHECKED))
+                alive, kept = seen[number].stocks, seen[number].kept
+                needed = self.needed(chunk.dates.start, chunk.dates.stop)
+                stocks = alive[needed[alive]]
+                if np.count_nonzero(needed[kept.stocks]) == len(stocks):
+                    ready.append(Piece(chunk.dates.start, kept.stocks, kept.values, _UNCHECKED))
                     continue
             if stocks.size:
-                pieces.append(chunk.apply(_extract, chunk.dates.start, None, stocks, None, False))
-        return pieces
+                read.append(scan.on(chunk, _extract, chunk.dates.start, None, stocks, None, False))
+        return ready, scan.collect(read) if read else []
 
     def _stocks(self, dates: slice, stocks: slice) -> np.ndarray:
         return stocks.start + np.flatnonzero(self.needed(dates.start, dates.stop)[stocks])

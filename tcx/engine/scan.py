@@ -15,7 +15,7 @@ from tcx.configs.config import Config
 from tcx.engine import notices, reuse
 from tcx.engine.chunks import Inspection, Reader, as_floats, inspect, is_in_memory
 from tcx.engine.constituents import Seen, positives, rank, sieved
-from tcx.engine.extraction import Extraction, Piece, laid_out
+from tcx.engine.extraction import Extraction, laid_out
 from tcx.engine.lists import Sieve
 from tcx.engine.panel import Panel, claimed
 from tcx.engine.ranking import Ranking
@@ -127,14 +127,14 @@ class _Scan:
             variable, rows = self._variables[name], survey.scope.ranked_dates
             rows = np.arange(self._shape[0]) if name in self._needs.daily else rows
             if name == "cap":
-                pieces = extraction.caps(variable, seen)
+                ready, more = extraction.caps(variable, seen)
             else:
-                pieces = extraction.pieces(variable, self._needs.checks[name], rows)
-            ready = [piece for piece in pieces if isinstance(piece, Piece)]
-            if lazy := [piece for piece in pieces if not isinstance(piece, Piece)]:
-                found[name] = dask.delayed(laid_out)(share((survey.lanes, rows, ready)), lazy)
-            else:
-                found[name] = laid_out((survey.lanes, rows, ready), [])
+                ready, more = extraction.pieces(variable, self._needs.checks[name], rows)
+            plan = survey.lanes, rows, ready
+            is_lazy = dask.is_dask_collection(more)
+            found[name] = (
+                dask.delayed(laid_out)(share(plan), more) if is_lazy else laid_out(plan, more)
+            )
         return found
 
     def _mask(self, name: str) -> np.ndarray:
