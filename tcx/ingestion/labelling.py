@@ -30,6 +30,8 @@ def tidied(sheet: Sheet) -> Sheet:
         for key, texts in sheet.labels.items()
         if key not in _TITLES
     }
+    if "isin" in labels:  # NA can be a ticker, but no ISIN.
+        labels["isin"] = ["" if text == "NA" else text for text in labels["isin"]]
     values = sheet.values if filled.all() else sheet.values[:, filled]
     return replace(sheet, labels=labels, values=values)
 

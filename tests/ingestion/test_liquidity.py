@@ -89,3 +89,11 @@ def test_the_korean_file_from_the_command_line(tmp_path):
     np.testing.assert_array_equal(market["traded_value"], wide["Amount"].astype(float))
     np.testing.assert_array_equal(market["open"], wide["Open"].astype(float).replace(0, NAN))
     np.testing.assert_array_equal(market["price"], wide["Close"].astype(float))
+
+
+@pytest.mark.parametrize("factor", [1000, 0.001])
+def test_traded_value_in_other_units_warns(factor):
+    market = tcx.synthetic_market(stocks=20, start="2001", end="2001-03", liquidity=True).load()
+    assert "Warning" not in tcx.ingest(market, liquidity=True).attrs["ingest_report"]
+    with pytest.warns(tcx.TcxWarning, match="(?i)traded.value"):
+        tcx.ingest(market.assign(traded_value=market["traded_value"] * factor), liquidity=True)

@@ -168,6 +168,12 @@ def test_unmarked_tables_end_only_a_long_standstill_and_say_so():
     assert market["cap"].count("date").values.tolist() == [20, 20, 4]
 
 
+@pytest.mark.parametrize(("isin", "stocks"), [("US2", ["US1", "US2"]), ("NA", ["A", "B"])])
+def test_complete_labels_name_the_stocks(desk, isin, stocks):
+    path = desk.file(f"NAME,ISIN,{','.join(MONTHS)}\nA,US1,5,6,7\nB,{isin},9,8,7")
+    assert desk.ingest({"cap": path, "adjusted_price": path})["stock"].values.tolist() == stocks
+
+
 def test_monthly_tables_meet_by_month():
     price = pd.DataFrame(PRICES, pd.to_datetime(MONTHS))
     ret = price.pct_change().to_period("M")
