@@ -17,7 +17,7 @@ SPAN = {"start": "1962-01-02", "end": "2016-12-30"}
 
 
 def run(scratch: Path) -> None:
-    market = tcx.synthetic_market(stocks=150, **SPAN)
+    market = tcx.synthetic_market(stocks=250, **SPAN)
     reduction(market)
     store = scratch / "ten-thousand-yearly.zarr"
     configs = tcx.grid(
