@@ -108,8 +108,12 @@ class Config:
         return f"{self.strategy}{_part('d', self.d)}{rates}{_departures(_optional(self.values))}"
 
 
+def _field(position: int) -> property:
+    return property(lambda config: config.values[position])
+
+
 for _name, _position in _AT.items():
-    setattr(Config, _name, property(lambda config, at=_position: config.values[at]))
+    setattr(Config, _name, _field(_position))
 
 _DEFAULTS = {name: axis.default for name, axis in AXES.items()}
 _OPTIONAL = [name for name in FIELDS if name not in ("strategy", "d", *RATES)]

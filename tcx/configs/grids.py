@@ -211,7 +211,8 @@ def _columns(table: Any) -> dict[str, list[Any]]:
             raise ConfigError("A grid's axes must lie along config, as tcx.grid makes them.")
         count = table.sizes.get(DIM, 1)
         cells = {
-            n: v.values.tolist() if v.dims else [v.item()] * count for n, v in variables.items()
+            n: v.values.tolist() if v.dims else [v.values.item()] * count
+            for n, v in variables.items()
         }
     elif isinstance(table, pd.DataFrame):
         table = table.reset_index(level=[name for name in table.index.names if name in AXES])

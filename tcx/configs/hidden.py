@@ -26,7 +26,7 @@ def _is_ours(labelled: Any) -> bool:
 @wraps(_sel)
 def _sel_by_any_axis(self: xr.Dataset, indexers: Any = None, *more: Any, **named: Any) -> Any:
     labels = indexers if isinstance(indexers, dict) else named
-    absent = [name for name in HIDDEN if name in labels and name not in self.variables]
+    absent = [n for n in HIDDEN if n in labels and n not in self.variables and n not in self.dims]
     if not absent or not _is_ours(self):
         return _sel(self, indexers, *more, **named)
     by_axis = {name: labels[name] for name in labels if name in AXES or name == DIM}

@@ -213,13 +213,15 @@ def indexed(labelled: Labelled) -> Labelled:
 
 def revealed(labelled: Labelled, names: Iterable[str]) -> Labelled:
     """With a coordinate for each hidden axis among `names`, at the value that its absence means."""
-    absent = [n for n in names if n in AXES and AXES[n].hidden and n not in labelled.coords]
+    absent: list[Any] = [
+        n for n in names if n in AXES and AXES[n].hidden and n not in labelled.coords
+    ]
     if not absent:
         return labelled
     index = indexed(labelled).xindexes.get(DIM)
     if not isinstance(index, ConfigIndex):
         return labelled.assign_coords({name: AXES[name].absent for name in absent})
-    present = [name for name in index.columns if name in labelled.coords]
+    present: list[Any] = [name for name in index.columns if name in labelled.coords]
     columns = {name: index.column(name) for name in (DIM, *AXES) if name in (*present, *absent)}
     return labelled.drop_vars(present).assign_coords(config_coordinates(columns, index.origin))
 

@@ -75,7 +75,7 @@ class Pass:
             )
             variable = variable.chunk({dim: stored.get(dim, -1) for dim in DIMS})
         variable = variable.transpose(*DIMS)
-        self._array = variable.data if self.is_lazy else variable.values
+        self._array: Any = variable.data if self.is_lazy else variable.values
 
     def chunks(self) -> Iterator[Chunk]:
         """By date, and then by stock."""

@@ -68,7 +68,7 @@ class Recorder:
     def trades(self, account: Account, list_cap: np.ndarray) -> Iterator[Trade]:
         schedule, config = self._schedule, self._config
         wealth, cost = account.wealth(), account.cost()
-        for number, date in enumerate(schedule.trading_dates):
+        for number, date in enumerate(schedule.trading_dates.tolist()):
             earlier = max(number - 1, 0)
             old, new = schedule.stocks[schedule.lists[[earlier, number]]]
             stocks = np.union1d(old, new)

@@ -45,7 +45,11 @@ class Panel:
 
     def __sizeof__(self) -> int:
         """Dask weighs tasks' data by this."""
-        parts = (*self.variables.values(), *self.sampled.values(), *self.rankings.values())
+        parts: tuple[Any, ...] = (
+            *self.variables.values(),
+            *self.sampled.values(),
+            *self.rankings.values(),
+        )
         return sum(part.nbytes for part in parts)
 
     def __repr__(self) -> str:

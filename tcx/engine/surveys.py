@@ -90,8 +90,8 @@ class Survey:
 
     @property
     def nbytes(self) -> int:
-        arrays = [values for values, _ in self.kept.values()]
-        return sum(each.nbytes for each in (*self.rankings.values(), *arrays))
+        ranked = sum(ranking.nbytes for ranking in self.rankings.values())
+        return ranked + sum(values.nbytes for values, _ in self.kept.values())
 
 
 def digest(*arrays: np.ndarray) -> Hashable:

@@ -284,8 +284,9 @@ def store(typing: Any, array: Any, at: Any, pack: Any) -> Any:
 def gather(typing: Any, array: Any, at: Any, table: Any, table_at: Any) -> Any:
     """The cells at a pack of offsets from `at`. Offsets are int32, and -1 comes last in a pack."""
 
-    def emit(*call: Any) -> Any:
-        return _gathered(call[1], [_cell(*call)], _cell(*call, 2), may_read_before=False)[0]
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        row, offsets = (_cell(context, builder, signature, values, first) for first in (0, 2))
+        return _gathered(builder, [row], offsets, may_read_before=False)[0]
 
     return Pack(array, at, table, table_at), emit
 
@@ -297,8 +298,8 @@ def gather_two(
     """`gather` from two arrays at once. Not from their first cell: it reads the one before."""
     pair = types.UniTuple(Pack, 2)
 
-    def emit(context: Any, builder: Any, *call: Any) -> Any:
-        *rows, offsets = (_cell(context, builder, *call, position) for position in (0, 2, 4))
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        *rows, offsets = (_cell(context, builder, signature, values, first) for first in (0, 2, 4))
         packs = _gathered(builder, rows, offsets, may_read_before=True)
         return context.make_tuple(builder, pair, packs)
 

@@ -87,7 +87,7 @@ def test_a_neighbour_that_differs_in_one_axis_changes_no_bit(axis, more):
     """Fails if an axis is missing from a key by which configurations share work."""
     market = with_signals(rough_market(1, stocks=40))
     base = BUSY | more | ({"beta": 0} if axis.name not in ("beta", "xi") else {})
-    values = OTHER[axis.name] if axis.name in OTHER else 2 if "whole" in axis.allowed else 0.3
+    values = OTHER.get(axis.name, 2 if "whole" in axis.allowed else 0.3)
     pair = [tcx.grid(**base), tcx.grid(**base | {axis.name: values})]
     together = tcx.sweep(market, pair)
     assert (together.wealth[0] != together.wealth[1]).any()
