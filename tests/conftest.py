@@ -1,7 +1,13 @@
 import pytest
 from markets import example_market, rough_market
+from samples import Desk
 
 import tcx
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return Desk(tmp_path)
 
 
 @pytest.fixture(scope="session")

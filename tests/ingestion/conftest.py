@@ -1,7 +1,0 @@
-import pytest
-from samples import Desk
-
-
-@pytest.fixture
-def desk(tmp_path) -> Desk:
-    return Desk(tmp_path)
