@@ -89,8 +89,10 @@ def amount(low: float, high: float | None = None, *, metric: str = YEARLY) -> st
     gaps = sorted(abs(gap) for gap in (low, low if high is None else high))
     yearly = metric == YEARLY
     sizes = dict.fromkeys(f"{100 * gap:,.2f}{'%' * (not yearly)}" for gap in gaps)
-    size = " to ".join(sizes) if gaps[1] >= VISIBLE else f"less than 0.01{'%' * (not yearly)}"
-    return f"{size} points a year" if yearly else f"{size} of the index's final wealth"
+    size = " to ".join(sizes) if gaps[0] >= VISIBLE else f"up to {[*sizes][-1]}"
+    if gaps[1] < VISIBLE:
+        size = f"less than 0.01{'%' * (not yearly)}"
+    return f"{size} points a year" if yearly else f"{size} in final wealth"
 
 
 def standing(lead: float, metric: str = YEARLY) -> str:
@@ -158,39 +160,33 @@ def _strategies(leads: Leads, usual: Leads, exact_rates: pd.Series | None) -> It
     free = leads.before_costs()
     if not len(free):
         return
-    is_rough = exact_rates is None
     rates = leads.break_evens() if exact_rates is None else exact_rates
-    show: Callable[[float], str] = _roughly if is_rough else "{:.2%}".format
-    size = partial(amount, metric=leads.metric)
     best = free.lead.groupby(free.axes["strategy"]).max().nlargest(MOST_STRATEGIES)
     for strategy in best.index:
         own = free.where(free.axes["strategy"] == strategy)
-        low, high = own.lead.min(), own.lead.max()
         is_told = list(own.lead.index) == [usual.lead.idxmax()]
-        if is_told or max(-low, high) < MATTERS:
-            continue
-        name = in_words(own.axes.iloc[0], ["strategy"])
-        if low < 0 < high:
-            gain = f"ranges from {size(low)} behind its index to {size(high)} ahead"
-        else:
-            gain = f"{'beats' if high > 0 else 'trails'} its index by {size(low, high)}"
-        cost = ("Where it leads, a" if low < 0 else "A") + " cost of" + " about" * is_rough
-        end = _end_of_lead(rates[rates.index == strategy], cost, show)
-        yield f"{sentence_case(name) if strategy in BUILT_IN else name} {gain} before costs{end}."
+        if not is_told and own.lead.abs().max() >= MATTERS:
+            name = in_words(own.axes.iloc[0], ["strategy"])
+            end = _end_of_lead(rates[rates.index == strategy], is_rough=exact_rates is None)
+            yield f"{sentence_case(name) if strategy in BUILT_IN else name} {_gain(own)}{end}."
 
 
-def _roughly(rate: float) -> str:
-    return f"{float(f'{100 * rate:.2g}'):g}%"
+def _gain(free: Leads) -> str:
+    ahead = int(free.ahead.sum())
+    leads = free.lead[free.ahead] if ahead else free.lead
+    size = amount(leads.min(), leads.max(), metric=free.metric)
+    where = f", in {ahead:,} of its {len(free):,} settings" * (0 < ahead < len(free))
+    return f"{'beats' if ahead else 'trails'} its index by {size} before costs{where}"
 
 
-def _end_of_lead(rates: pd.Series, cost: str, show: Callable[[float], str]) -> str:
+def _end_of_lead(rates: pd.Series, *, is_rough: bool) -> str:
     lost = rates[np.isfinite(rates)]
     if lost.empty:
         return ", and keeps a lead at every rate tried" * (not rates.empty)
-    span = " to ".join(dict.fromkeys(map(show, (lost.min(), lost.max()))))
+    ends = dict.fromkeys(f"{float(f'{100 * rate:.2g}'):g}%" for rate in (lost.min(), lost.max()))
     kept = len(rates) - len(lost)
-    but = f", except in {kept:,} of its settings, which outlast every rate tried" * bool(kept)
-    return f". {cost} {span} ends that lead{but}"
+    but = f", except in {counted(kept, 'setting')} that no rate tried overturns" * bool(kept)
+    return f". A cost of {'about ' * is_rough}{' to '.join(ends)} ends that lead{but}"
 
 
 def _effect(usual: Leads) -> Iterator[str]:

@@ -51,7 +51,7 @@ def section(edge: Edge, capacity: Capacity | str, folder: Path, notes: Sequence[
         _savings_table(edge, notes),
         _lag_table(edge),
     ]
-    paragraphs = [INTRODUCTION, *(best_sentences(edge, strategy) for strategy in STRATEGIES)]
+    paragraphs = [INTRODUCTION, *(_best_sentences(edge, strategy) for strategy in STRATEGIES)]
     if edge.trials.days:
         caption = " ".join(_day_sentence(edge, strategy) for strategy in STRATEGIES)
         png = sheets.save(edge_figures.by_day(edge), folder / DAYS)
@@ -74,7 +74,14 @@ def section(edge: Edge, capacity: Capacity | str, folder: Path, notes: Sequence[
     )
 
 
-def best_sentences(edge: Edge, strategy: str) -> str:
+def finding(edge: Edge) -> str:
+    """On the strategy that can keep the most."""
+    kept = [edge.values("excess_return", name, [edge.best(name)]).item() for name in STRATEGIES]
+    text = _best_sentences(edge, STRATEGIES[np.nan_to_num(kept, nan=-np.inf).argmax()])
+    return f"Beyond the paper's settings, {text[0].lower()}{text[1:]}"
+
+
+def _best_sentences(edge: Edge, strategy: str) -> str:
     plain, best = edge.trials.plain, edge.best(strategy)
     before, after = edge.values("excess_return", strategy, [plain, best])
     name = phrase("strategy", strategy)

@@ -11,7 +11,7 @@ import xarray as xr
 from tcx.errors import MarketError, TcxWarning
 from tcx.reports.documents import Section
 from tcx.studies import crsp, edge_page
-from tcx.studies.edge import STRATEGIES, Capacity, Edge
+from tcx.studies.edge import Capacity, Edge
 from tcx.studies.plans import Limits
 
 NO_YEAR = "This part is left out, because it needs a whole calendar year."
@@ -40,7 +40,7 @@ class Parts:
             edge = Edge.run(self.market, self.limits.frequency, **how)
             capacity = Capacity.run(self.market, edge, **how)
             self.sections.append(edge_page.section(edge, capacity, self.folder, self.notes))
-            self.findings.append(edge_page.best_sentences(edge, STRATEGIES[0]))
+            self.findings.append(edge_page.finding(edge))
 
     def add_crsp(self, **how: Any) -> None:
         with self._if_the_market_allows(crsp.TITLE):

@@ -51,7 +51,7 @@ def test_the_end_of_a_lead_is_interpolated():
     leads = leads_of(points, strategy="equal", d=[10, 20, 30, 40], tc=[0, 0.01, 0.02])
     assert list(leads.break_evens()) == pytest.approx([0.0025, 0.015, np.inf])
     assert (
-        "Where it leads, a cost of about 0.25% to 1.5% ends that lead, except in 1 of"
+        "3 of its 4 settings. A cost of about 0.25% to 1.5% ends that lead, except in 1"
         in " ".join(findings(leads, UNTESTED))
     )
 

@@ -48,7 +48,7 @@ def test_one_short_backtest_is_judged_by_final_wealth(market, tmp_path):
     run = tcx.backtest(market.isel(date=slice(30)), strategy="equal", d=30, holdings=True)
     lead = run.wealth[-1].item() / run.index_wealth[-1].item() - 1
     verb = "beats" if lead > 0 else "trails"
-    expected = f"{verb} its index by {abs(lead):.2%} of the index's final wealth"
+    expected = f"{verb} its index by {abs(lead):.2%} in final wealth"
     assert expected in page_of(run, tmp_path).text
 
 

@@ -67,7 +67,8 @@ def best_setting(edge, strategy):
 
 
 def test_the_best_setting_is_owned_up_to_and_has_its_adjusted_p_value(edge):
-    best = best_setting(edge, "equal")
+    bests = (best_setting(edge, strategy) for strategy in ("equal", "entropy"))
+    best = max(bests, key=lambda best: best.excess_return.item())
     (finding,) = edge.findings
     assert "chosen with hindsight" in finding
     assert f"its index by {abs(100 * best.excess_return.item()):.2f} points a year, and" in finding
