@@ -1,8 +1,7 @@
 """What the results say, in a few sentences that lead with the answer."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
