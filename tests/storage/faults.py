@@ -122,12 +122,14 @@ def likeness(state):
     """Equal for states from which a rerun must go the same way.
 
     They may differ in random names and times, in what a workspace holds, and, once a manifest
-    marks the store as tcx's, in drafts and empty folders.
+    marks the store as tcx's, in drafts, empty folders and the dead holder's lease.
     """
     is_marked = any(path.name == "manifest.json.gz" for path in state)
 
     def matters(path, content):
-        is_idle = is_marked and (content is None or path.suffix == ".partial")
+        is_idle = is_marked and (
+            content is None or path.suffix == ".partial" or "_lease" in path.parts
+        )
         return not _WORKSPACE.search(path.parent.as_posix()) and (
             ".tcx-" in str(path) or not is_idle
         )
