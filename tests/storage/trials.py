@@ -1,6 +1,7 @@
 """Each operation on a file, in turn, is where an error, a kill or a power cut strikes.
 
-By default a sample of the points is tried. With TCX_EVERY_FAULT=1, as in CI, all are.
+By default a sample of the points is tried. With TCX_EVERY_FAULT=1, as in CI, all are. The tests
+are in several files, which is how they are spread over processes.
 """
 
 import os
@@ -10,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pytest
 import xarray as xr
 from faults import CHANGES, Watch, failing_at, likeness, restore, snapshot
 from markets import closed_market
@@ -127,8 +127,7 @@ def sample(items):
     return items if EVERY else items[len(items) // (2 * SAMPLE) :: len(items) // SAMPLE + 1]
 
 
-@pytest.mark.parametrize("name", JOBS)
-def test_a_fault_at_any_point_leaves_the_old_or_the_new(name, tmp_path, monkeypatch):
+def assert_survives_faults(name, tmp_path, monkeypatch):
     warnings.simplefilter("ignore", tcx.TcxWarning)
     # The killed process is this one, so its workspaces would look as if still in use.
     monkeypatch.setattr(atomic, "has_ended", lambda *_: True)
