@@ -8,7 +8,7 @@ from tcx.market.schema import check_market, yields_of
 
 @pytest.fixture(scope="module")
 def market():
-    return tcx.synthetic_market(stocks=6, start="2000-01", end="2000-03")
+    return tcx.synthetic_market(stocks=6, start="2000-01", end="2000-03").reset_coords("rf")
 
 
 @pytest.mark.parametrize("lazy", [False, True])
