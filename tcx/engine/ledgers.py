@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcx.configs.config import IMPACT, Config
+from tcx.configs.strategies import BUILT_IN
 from tcx.configs.values import NONE
 from tcx.engine.schedules import UNUSED, Schedule, Tile
 from tcx.errors import MarketError
-from tcx.kernels import accounts, holding, trading
+from tcx.kernels import accounts, fused, holding, trading
 from tcx.kernels.simd import aligned, padded
 
 Rates = tuple[float, float]
@@ -55,6 +56,8 @@ class Surcharges(NamedTuple):
 
 
 _FREE = Surcharges()
+_AFTER_PICKS = ("targets", "trading", "costs")
+_PLAIN = {Config.complete(BUILT_IN[name], {}).key(*_AFTER_PICKS) for name in ("index", "equal")}
 
 
 class Ledger:
@@ -85,6 +88,22 @@ class Ledger:
         """Equal for the configurations with the same targets that one ledger serves."""
         alone = (config.tc_buy, config.tc_sell) if config.band or config.market_share else None
         return config.key("trading", "costs"), alone
+
+    @staticmethod
+    def needs_no_tiles(config: Config) -> bool:
+        """Whether it is index or equal weight, with nothing but rates between list and trade."""
+        return not config.lag and config.key(*_AFTER_PICKS) in _PLAIN
+
+    def walk(self, schedule: Schedule) -> None:
+        """Trade through all dates at once."""
+        work = aligned(7 * schedule.slots).reshape(7, -1)
+        work[:] = 0.0
+        lists = schedule.successors, schedule.widths(), schedule.list_on, schedule.trades
+        outputs = work, self._book, self.cost, self.traded, schedule.total_cap
+        fused.walk(
+            *schedule.market, *lists, self._config.strategy == "equal", *self._rates, *outputs
+        )
+        schedule.checked(schedule.total_cap.take(schedule.trading_dates), schedule.trading_dates)
 
     def advance(
         self,

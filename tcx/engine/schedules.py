@@ -11,7 +11,7 @@ from tcx.engine import lists
 from tcx.engine.panel import Panel
 from tcx.errors import MarketError
 from tcx.kernels import drift
-from tcx.kernels.simd import aligned, padded
+from tcx.kernels.simd import PACK, aligned
 from tcx.market.schema import day
 
 CELLS_PER_TILE = 2**16
@@ -65,11 +65,15 @@ class Schedule:
         # Of the active stocks by date and by decision, filled in as the tiles go by.
         self.total_cap, self.decided_cap = np.empty(count), np.empty(len(self.lists))
         retx = panel.variables["retx"] if config.payout == "reported" else UNUSED
-        self._market = panel.variables["cap"], panel.variables["ret"], retx, self.members
+        self.market = panel.variables["cap"], panel.variables["ret"], retx, self.members
 
     @property
     def slots(self) -> int:
         return self.stocks.shape[1]
+
+    def widths(self) -> np.ndarray:
+        """Each list's length, in whole packs."""
+        return PACK * np.count_nonzero(self.stocks[:, ::PACK] >= 0, axis=1).clip(1)
 
     def tiles(self, *, full_width: bool = False) -> Iterator[Tile]:
         """Each tile's arrays are valid until the next is made."""
@@ -85,19 +89,19 @@ class Schedule:
             arrays = buffers[:, : (stop - start) * width].reshape(3, -1, width)
             growth, payout, mu = arrays[0], arrays[1], arrays[2, : last - first]
             calendar = self.list_on, self.trades, start
-            drift.drift(*self._market, *calendar, state, growth, payout, mu, self.total_cap)
+            drift.drift(*self.market, *calendar, state, growth, payout, mu, self.total_cap)
             numbers, dates = slice(first, last), self.trading_dates[first:last]
-            self.decided_cap[numbers] = self._checked(self.total_cap.take(dates), dates)
+            self.decided_cap[numbers] = self.checked(self.total_cap.take(dates), dates)
             decided = self._delayed(numbers, mu.shape) if self._lag else (mu, None)
             yield Tile(slice(start, stop), numbers, dates, growth, payout, mu, *decided)
 
     def _spans(self, full_width: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The tiles' starts, stops and widths. Picks can be far fewer than a list kept whole."""
         count = len(self.trades)
-        if full_width or (self.stocks[:, -padded(1)] >= 0).all():
+        if full_width or (self.stocks[:, -PACK] >= 0).all():
             starts = np.arange(0, count, max(CELLS_PER_TILE // self.slots, 1))
             return starts, np.append(starts[1:], count), np.full(len(starts), self.slots)
-        in_force = padded(np.count_nonzero(self.stocks >= 0, axis=1).clip(1))[self.list_on]
+        in_force = self.widths()[self.list_on]
         widths = np.maximum(in_force, np.append(0, in_force[:-1]))
         starts = np.flatnonzero(np.diff(np.cumsum(widths) // CELLS_PER_TILE, prepend=-1))
         return starts, np.append(starts[1:], count), np.maximum.reduceat(widths, starts)
@@ -105,11 +109,12 @@ class Schedule:
     def _delayed(self, numbers: slice, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
         mu, carry = np.empty((2, *shape))
         orders = self.lists[numbers], self.decided_dates[numbers], self.trading_dates[numbers]
-        drift.delay(*self._market, *orders, mu, self.decided_cap[numbers], carry)
-        self._checked(self.decided_cap[numbers], self.decided_dates[numbers])
+        drift.delay(*self.market, *orders, mu, self.decided_cap[numbers], carry)
+        self.checked(self.decided_cap[numbers], self.decided_dates[numbers])
         return mu, carry
 
-    def _checked(self, total_caps: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    def checked(self, total_caps: np.ndarray, dates: np.ndarray) -> np.ndarray:
+        """`total_caps`, unless one of these trading dates has no active stock."""
         if np.count_nonzero(total_caps) < len(total_caps):
             raise MarketError(
                 f"No stock on the list has a cap on {self.day(dates[total_caps.argmin()])}, which "

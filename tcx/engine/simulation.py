@@ -79,6 +79,16 @@ class Simulation:
             self._walk(schedule, dynamic, asked)
 
     def _walk(self, schedule: Schedule, configs: Sequence[Config], asked: set[Config]) -> None:
+        kinds = grouped(configs, lambda c: Ledger.needs_no_tiles(c) and c not in self._observers)
+        for sharing in grouped(kinds[True], Targets.key).values():
+            self._open(schedule, sharing, asked)[0].walk(schedule)
+        if kinds[False] or not configs:
+            self._walk_in_tiles(schedule, kinds[False], asked)
+        self._has_list_cap |= schedule is self.schedules.benchmark
+
+    def _walk_in_tiles(
+        self, schedule: Schedule, configs: Sequence[Config], asked: set[Config]
+    ) -> None:
         is_benchmark = schedule is self.schedules.benchmark
         has_impact = any(config.market_share for config in configs)
         list_cap = self.list_cap() if has_impact and not is_benchmark else schedule.total_cap
@@ -105,7 +115,6 @@ class Simulation:
                     ledger.advance(schedule, tile, targets, surcharges, list_cap, landed)
                     for observe in observers:
                         observe(tile, landed)
-        self._has_list_cap |= is_benchmark
 
     def _open(
         self, schedule: Schedule, configs: Sequence[Config], asked: set[Config]

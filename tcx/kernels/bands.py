@@ -193,7 +193,7 @@ def rebalance(
         scale = np.sqrt(fund[trade] / wealth) if impact.size and wealth > 0 else 0.0
         sold, fixed = 0.0, splat(0)
         if list_on[date] != list_on[before]:
-            sold = renew(holdings, successors, list_on[before], leaving)
+            sold = renew(holdings, size, successors, list_on[before], leaving)
             for slot in range(0, size, PACK):
                 amount, rate = load(leaving, slot), splat(sell)
                 if extra.size:

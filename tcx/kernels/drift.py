@@ -35,6 +35,14 @@ from tcx.kernels.simd import (
 
 # Dates by which reading from memory runs ahead of the work.
 AHEAD = 4
+# The rows of `state`, by slot: the last value, the unit since the last trade, and the cap or 0.
+LAST, UNIT, CAP = range(3)
+# cap, ret, retx and members.
+Market = tuple[Matrix, Matrix, Matrix, Table]
+# Whether dividends are reported, the date follows a trade, and its unit is held on.
+Mode = tuple[bool, bool, bool]
+# Passed as a constant, the usual mode compiles to a loop without branches.
+DAILY = False, True, False
 
 
 @kernel
@@ -93,43 +101,57 @@ def _reported(cap: Any, ret: Any, retx: Any) -> tuple[Any, Any]:
 
 
 @step
-def _follow(
-    cap: Matrix,
-    ret: Matrix,
-    retx: Matrix,
-    members: Table,
+def follow(market: Market, state: OutMatrix, date: int, held: int, slot: int, mode: Mode) -> Any:
+    """A pack's caps, and its unit's value and dividend, on a date after the first."""
+    (cap, ret, retx, members), (is_reported, is_fresh, goes_on) = market, mode
+    value, returns = gather_two(cap, (date, 0), ret, (date, 0), members, (held, slot))
+    prefetch(cap, (date + AHEAD, members[held, slot]))
+    prefetch(ret, (date + AHEAD, members[held, slot]))
+    if is_reported:
+        price, dividend = _reported(value, returns, gather(retx, (date, 0), members, (held, slot)))
+    else:
+        last = load(state, (LAST, slot))
+        price, dividend = _implied(value, returns, last)
+        store(state, (LAST, slot), where(value > 0, value, last * price))
+    if not is_fresh:
+        unit = load(state, (UNIT, slot))
+        price, dividend = unit * price, unit * dividend
+    if goes_on:
+        store(state, (UNIT, slot), price)
+    store(state, (CAP, slot), larger(value, 0))
+    return larger(value, 0), price, dividend
+
+
+@step
+def take_up(
+    cap: Matrix, members: Table, state: OutMatrix, date: int, listed: int, size: int
+) -> Any:
+    """Start the state of a new list. Returns its caps, summed into a pack."""
+    caps = splat(0)
+    for slot in range(0, size, PACK):
+        value = gather(cap, (date, 0), members, (listed, slot))
+        store(state, (LAST, slot), where(value > 0, value, np.nan))
+        store(state, (CAP, slot), larger(value, 0))
+        caps += larger(value, 0)
+    return caps
+
+
+@step
+def _follow_all(
+    market: Market,
     state: OutMatrix,
     growth: OutMatrix,
     payout: OutMatrix,
     date: int,
     held: int,
     row: int,
-    is_reported: bool,
-    is_fresh: bool,
-    goes_on: bool,
+    mode: Mode,
 ) -> Any:
-    """One date after the first of `drift`. Returns the caps, summed into a pack."""
     caps = splat(0)
     for slot in range(0, growth.shape[1], PACK):
-        value, returns = gather_two(cap, (date, 0), ret, (date, 0), members, (held, slot))
-        prefetch(cap, (date + AHEAD, members[held, slot]))
-        prefetch(ret, (date + AHEAD, members[held, slot]))
-        if is_reported:
-            prices = gather(retx, (date, 0), members, (held, slot))
-            price, dividend = _reported(value, returns, prices)
-        else:
-            last = load(state, (0, slot))
-            price, dividend = _implied(value, returns, last)
-            store(state, (0, slot), where(value > 0, value, last * price))
-        if not is_fresh:
-            unit = load(state, (1, slot))
-            price, dividend = unit * price, unit * dividend
-        if goes_on:
-            store(state, (1, slot), price)
+        value, price, dividend = follow(market, state, date, held, slot, mode)
         store(growth, (row, slot), price)
         store(payout, (row, slot), dividend)
-        value = larger(value, 0)
-        store(state, (2, slot), value)
         caps += value
     return caps
 
@@ -152,10 +174,10 @@ def drift(
     """Follow one unit of each stock from the last trade, over dates from `start`.
 
     By date, `growth` is the unit's value and `payout` its dividend. `mu` gets a row of market
-    weights per trading day. An empty `retx` means implied dividends. `state` carries each slot's
-    last value and its unit to the next call, and has a third row to work in.
+    weights per trading day. An empty `retx` means implied dividends. `state` carries on to
+    the next call.
     """
-    size, is_reported = growth.shape[1], retx.size > 0
+    market, size, is_reported = (cap, ret, retx, members), growth.shape[1], retx.size > 0
     trade = 0
     for row in range(growth.shape[0]):
         date = start + row
@@ -164,25 +186,18 @@ def drift(
         if date == 0:
             growth[0], payout[0] = 0.0, 0.0
         else:
-            arrays = cap, ret, retx, members, state, growth, payout
-            is_fresh, goes_on = trades[date - 1], not trades[date]
-            # With constants for flags, daily trading compiles to a loop without branches.
-            if is_fresh and not (is_reported or goes_on):
-                caps = _follow(*arrays, date, held, row, False, True, False)
+            mode = is_reported, trades[date - 1], not trades[date]
+            if mode == DAILY:
+                caps = _follow_all(market, state, growth, payout, date, held, row, DAILY)
             else:
-                caps = _follow(*arrays, date, held, row, is_reported, is_fresh, goes_on)
+                caps = _follow_all(market, state, growth, payout, date, held, row, mode)
         if date == 0 or listed != held:
-            caps = splat(0)
-            for slot in range(0, size, PACK):
-                value = gather(cap, (date, 0), members, (listed, slot))
-                store(state, (0, slot), where(value > 0, value, np.nan))
-                store(state, (2, slot), larger(value, 0))
-                caps += larger(value, 0)
+            caps = take_up(cap, members, state, date, listed, size)
         total_cap[date] = total(caps)
         if trades[date]:
             scale = 1 / total_cap[date]
             for slot in range(0, size, PACK):
-                store(mu, (trade, slot), load(state, (2, slot)) * scale)
+                store(mu, (trade, slot), load(state, (CAP, slot)) * scale)
             trade += 1
 
 

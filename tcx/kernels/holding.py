@@ -31,7 +31,13 @@ def grow(
         store(holdings, slot, holding)
         values += holding
         dividends += weight * load(payout, (row, slot))
-    value, income = total(values) if date else 1.0, total(dividends)
+    return enter(book, date, total(values), total(dividends), has_cash)
+
+
+@step
+def enter(book: OutMatrix, date: int, value: float, income: float, has_cash: bool) -> float:
+    """Write a date into the book, and return its wealth. The first date has 1 to invest."""
+    value = value if date else 1.0
     cash = book[CASH, date - 1] + income if has_cash else income
     book[VALUE, date], book[INCOME, date], book[CASH, date] = value, income, cash
     book[WEALTH, date] = value + cash
@@ -39,13 +45,13 @@ def grow(
 
 
 @step
-def renew(holdings: OutVector, successors: Table, old: int, leaving: OutVector) -> float:
+def renew(holdings: OutVector, size: int, successors: Table, old: int, leaving: OutVector) -> float:
     """Move holdings to their slots on the next list. The rest stay in `leaving`, and are summed."""
-    for slot in range(0, holdings.size, PACK):
+    for slot in range(0, size, PACK):
         store(leaving, slot, load(holdings, slot))
         store(holdings, slot, splat(0))
     amount = 0.0
-    for slot in range(holdings.size):
+    for slot in range(size):
         successor = successors[old, slot]
         if successor >= 0:
             holdings[np.uint32(successor)], leaving[slot] = leaving[slot], 0.0

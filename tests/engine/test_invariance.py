@@ -9,6 +9,7 @@ from markets import ANY_RULES, random_rules, rough_market, with_signals
 import tcx
 from tcx.configs.axes import AXES
 from tcx.engine import schedules
+from tcx.engine.ledgers import Ledger
 
 pytestmark = ANY_RULES
 
@@ -115,6 +116,15 @@ def test_tiles_change_no_bit(case, cells, monkeypatch):
     whole = tcx.sweep(market, configs)
     monkeypatch.setattr(schedules, "CELLS_PER_TILE", cells)
     xr.testing.assert_identical(tcx.sweep(market, configs), whole)
+
+
+def test_the_fused_walk_gives_the_bits_of_the_tiles(case, monkeypatch):
+    _, market, configs, _ = case
+    off = {"lag": 0, "max_weight": 1, "speed": 1, "band": 0, "market_share": 0, "extra_cost": None}
+    configs = [configs.assign(strategy=name, **off) for name in ("index", "equal")]
+    fused = tcx.sweep(market, configs)
+    monkeypatch.setattr(Ledger, "needs_no_tiles", staticmethod(lambda config: False))
+    xr.testing.assert_identical(tcx.sweep(market, configs), fused)
 
 
 def test_higher_rates_never_raise_wealth(case):
