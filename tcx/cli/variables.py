@@ -19,7 +19,7 @@ def _add_add(commands: Commands) -> None:
         description="Add accounting data, a model's scores or any other numbers by date and stock "
         "to a market store. A value counts from --delay after its date until the stock's next row "
         "does. Files may be in any form that tcx ingest reads.",
-        epilog='Example: tcx add stores/crsp.zarr book.csv --column date=datadate '
+        epilog="Example: tcx add stores/crsp.zarr book.csv --column date=datadate "
         '--delay "6 months" --expires "18 months"',
         argument_default=argparse.SUPPRESS,
     )

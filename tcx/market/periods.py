@@ -28,7 +28,8 @@ def as_days(dates: np.ndarray) -> np.ndarray:
 
 
 def finest_frequency(dates: np.ndarray) -> str:
-    gaps = np.diff(_day_numbers(dates))
+    days = _day_numbers(dates)
+    gaps = days[1:] - days[:-1]
     for name, longest in _LONGEST_GAP.items():
         # The lower median, so that one long holiday in a very short market does not decide.
         if 2 * np.count_nonzero(gaps <= longest) >= len(gaps):

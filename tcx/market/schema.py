@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from tcx.errors import MarketError
+from tcx.market.periods import as_days
 
 DIMS = ("date", "stock")
 # What datetime64[ns] can hold, in whole years.
@@ -154,10 +155,10 @@ def _check_dates(dates: np.ndarray) -> None:
         )
     if np.isnat(dates).any():
         raise MarketError(f"The market's date at position {np.isnat(dates).argmax()} is missing.")
-    days = dates.astype("datetime64[D]")
-    if days.min() < EARLIEST or days.max() > LATEST:
+    days = as_days(dates).view(np.int64)
+    if days.min() < EARLIEST.view(np.int64) or days.max() > LATEST.view(np.int64):
         raise MarketError(f"The market's dates must lie between {EARLIEST} and {LATEST}.")
-    steps = np.diff(days.view(np.int64))
+    steps = np.diff(days)
     if (steps <= 0).any():
         at = int((steps <= 0).argmax())
         if steps[at] == 0:

@@ -33,7 +33,7 @@ def parse_period(text: str) -> np.datetime64 | None:
 
 
 def _after(period: np.datetime64) -> np.datetime64:
-    return period + np.timedelta64(1, np.datetime_data(period.dtype))
+    return period + np.ones((), period.dtype.str.replace("M", "m", 1))
 
 
 def _period(name: str, text: str) -> np.datetime64:
