@@ -206,6 +206,9 @@ def _columns(table: Any) -> dict[str, list[Any]]:
     origin = Origin()
     if isinstance(table, xr.Dataset):
         origin = getattr(table.xindexes.get(DIM), "origin", origin)
+        if not all(name in table.xindexes for name in FITTED):
+            # The user has taken the grid apart, so any value may be theirs.
+            origin = Origin(origin.strategies)
         variables = {name: table.variables[name] for name in AXES if name in table.variables}
         if any(variable.dims not in ((), (DIM,)) for variable in variables.values()):
             raise ConfigError("A grid's axes must lie along config, as tcx.grid makes them.")

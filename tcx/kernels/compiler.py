@@ -17,6 +17,8 @@ import numba
 import numpy as np
 from numba import types
 
+from tcx.errors import TcxError
+
 # Inputs are typed read-only, which accepts writable arrays too.
 Vector = Annotated[np.ndarray, types.Array(types.float64, 1, "C", readonly=True)]
 Matrix = Annotated[np.ndarray, types.Array(types.float64, 2, "C", readonly=True)]
@@ -37,7 +39,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
     signature = tuple(_SCALARS.get(each) or get_args(each)[1] for each in annotations)
     if numba.config.DISABLE_JIT:
-        return function
+        raise TcxError("tcx's kernels run only compiled. Unset NUMBA_DISABLE_JIT.")
     # The cache watches only the kernel's own file, but is named for the function.
     function.__qualname__ += f"_{_inlined_checksum(function.__module__):08x}"
     for afresh in (False, True):

@@ -59,6 +59,12 @@ def test_results_with_other_axes_join(plain):
     assert tcx.sweep(MARKET, xr.concat(grids, "config")).lag.values.tolist() == [0, 1]
 
 
+def test_a_grid_that_was_edited_keeps_the_edit():
+    grid = tcx.grid(strategy="diversity", d=8, alpha=0.5)
+    edited = grid.drop_indexes(set(grid.coords) - {"config"}).assign_coords(delta=("config", [7]))
+    assert tcx.sweep(MARKET, edited).delta == 7
+
+
 def test_calendars_and_the_whole_market_select_as_they_are_written():
     grid = tcx.grid(strategy="equal", d=[5, "all"], trade=["never", "June", 5, "daily", "monthly"])
     assert grid.sel(d="all", trade=5).config == "equal d=all tc=0% trade=every 5"
