@@ -1,6 +1,7 @@
 """A market between two dates given as text."""
 
 import re
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,7 +34,8 @@ def parse_period(text: str) -> np.datetime64 | None:
 
 
 def _after(period: np.datetime64) -> np.datetime64:
-    return period + np.ones((), period.dtype.str.replace("M", "m", 1))
+    unit: Any = np.datetime_data(period.dtype)[0]
+    return period + np.timedelta64(1, unit)
 
 
 def _period(name: str, text: str) -> np.datetime64:

@@ -13,6 +13,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Client, LocalCluster
+from markets import rough_market, with_signals
 from processes import LOOPBACK, PYTHON, free_port, run_tcx, running, scheduler, wait_until, worker
 
 import tcx
@@ -50,6 +51,21 @@ class TestWithTwoWorkers:
         xr.testing.assert_identical(tcx.sweep(market, GRID, client=client), expected)
         stored = tcx.sweep(market.compute(), GRID, client=client, store=tmp_path / "r.zarr")
         xr.testing.assert_identical(stored, expected)
+
+    def test_every_rule_on_a_market_that_the_workers_read(self, client, s3, tmp_path):
+        rough = with_signals(rough_market(1, stocks=40))
+        remote = tcx.save_market(rough, f"{s3}/rules.zarr")
+        table = tcx.Strategy.from_table("mine", (rough.stock < 102) * rough.rf[::9] ** 0 / 2)
+        rules = {"d": 9, "eligible": "listed", "skip": 1, "buffer": 0.3, "lag": 1, "offset": 2}
+        rules |= {"signal": "score", "groups": 2, "hold": 0.1, "breakpoints": "big", "speed": 0.5}
+        rules |= {"max_weight": 0.5, "band": [0, 0.1], "market_share": [0, 0.01], "trade": 3}
+        grid = tcx.grid(strategy=["entropy", table], **rules)
+        with pytest.warns(tcx.TcxWarning) as here:
+            expected = tcx.sweep(rough, grid)
+        with pytest.warns(tcx.TcxWarning) as there:
+            found = tcx.sweep(remote, grid, client=client, store=tmp_path / "r.zarr")
+        xr.testing.assert_equal(found, expected)
+        assert {str(each.message) for each in there} >= {str(each.message) for each in here}
 
     def test_yearly_records_and_a_failure_among_them(self, client, market, tmp_path):
         many = tcx.grid(strategy="equal", d=[4, 9], tc=np.arange(70) / 1e4)
