@@ -4,7 +4,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -29,7 +29,10 @@ def connect(scratch: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         }
         try:
             with duckdb.connect(Path(folder, "rows.duckdb"), config=settings) as db:  # type: ignore
-                db.execute("SET enable_progress_bar_print = false; SET enable_progress_bar = true")
+                # In a notebook without ipywidgets, DuckDB refuses even to count progress.
+                with suppress(duckdb.InvalidInputException):
+                    db.execute("SET enable_progress_bar_print = false")
+                    db.execute("SET enable_progress_bar = true")
                 db.execute("SET TimeZone = 'UTC'; PRAGMA disable_checkpoint_on_shutdown")
                 yield db
         except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:

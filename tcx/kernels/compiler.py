@@ -6,6 +6,7 @@ the signatures of a function, and with only one there is nothing to mix up.
 """
 
 import inspect
+import pkgutil
 import sys
 import zlib
 from collections.abc import Callable
@@ -78,8 +79,9 @@ def _inlined_checksum(module: str) -> int:
         }
         pending += (new := {home for home in homes - found if str(home).startswith(package)})
         found |= new
-    files = (sys.modules[name].__file__ or "" for name in sorted(found - {module}))
-    return zlib.crc32(b"".join(Path(file).read_bytes() for file in files))
+    # Through the loader, since the package may lie in an archive.
+    files = (Path(sys.modules[name].__file__ or "").name for name in sorted(found - {module}))
+    return zlib.crc32(b"".join(pkgutil.get_data(package, file) or b"" for file in files))
 
 
 def _is_sound(code: Path) -> bool:

@@ -34,6 +34,7 @@ def diversity(mu):
         ("index", Strategy.from_variable("own", "cap")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The list of d=5 leaves out stocks")
 def test_own_strategies_rebuild_the_built_in_ones(rough, built_in, own):
     results = tcx.sweep(rough, tcx.grid(strategy=[built_in, own], **AXES))
     for name in ("wealth", "cost", "turnover"):
