@@ -84,6 +84,10 @@ def _save(to_netcdf: Callable[..., Any], path: Path) -> None:
 def open_netcdf(path: Path, **options: Any) -> xr.Dataset:
     """Lazily, or from memory where the library cannot open the path."""
     opening: Any = partial(xr.open_dataset, engine="netcdf4", cache=False, **options)
+    # From 2026.12, xarray reuses an open file with the same path and arguments, even one that has
+    # been replaced since. Reading ignores `clobber`, so that tells the two apart.
+    status = disk.patiently(path.stat)
+    opening = partial(opening, clobber=hash((status.st_ino, status.st_mtime_ns, status.st_size)))
     if str(path).isascii():
         return disk.patiently(opening, path)
     try:
