@@ -1,14 +1,18 @@
 """Progress bars and notices, on standard error."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from dask.callbacks import Callback
 from tqdm import tqdm
 
 QUIET_SECONDS = 1.0
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def wanted(progress: bool | None) -> bool:
@@ -85,3 +89,24 @@ def format_bytes(size: float) -> str:
             return f"{size:.1f} {unit}"
         size /= 1000
     return f"{size:,.1f} TB"
+
+
+def map_with_bar(
+    work: Callable[[Item], Result],
+    items: Collection[Item],
+    description: str,
+    *,
+    threads: int,
+    unit: str,
+    progress: bool | None,
+) -> list[Result]:
+    """Results in order. The first failure, or Ctrl-C, drops the work not yet begun."""
+    pool, results = ThreadPoolExecutor(threads), []
+    try:
+        with progress_bar(description, total=len(items), unit=unit, progress=progress) as bar:
+            for result in pool.map(work, items):
+                results.append(result)
+                bar.update()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results

@@ -40,10 +40,6 @@ _NO_YIELD = {
 }
 
 
-def is_one_year(name: str) -> bool:
-    return fold(_bare(name)) in map(fold, ONE_YEAR)
-
-
 def is_per_period(name: str) -> bool:
     return fold(name) in map(fold, PER_PERIOD)
 

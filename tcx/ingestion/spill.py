@@ -3,18 +3,13 @@
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
 from tcx.files.database import THREADS
 from tcx.files.staging import Columns
-from tcx.progress import progress_bar
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+from tcx.progress import Item, Result, map_with_bar
 
 
 class Spill:
@@ -65,13 +60,4 @@ def concatenate(parts: Sequence[Columns]) -> Columns:
 def in_threads(
     work: Callable[[Item], Result], items: Sequence[Item], title: str, progress: bool | None
 ) -> list[Result]:
-    """Results in order. The first failure, or Ctrl-C, drops the work not yet begun."""
-    pool, results = ThreadPoolExecutor(THREADS), []
-    try:
-        with progress_bar(title, total=len(items), unit="blocks", progress=progress) as bar:
-            for result in pool.map(work, items):
-                results.append(result)
-                bar.update()
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return results
+    return map_with_bar(work, items, title, threads=THREADS, unit="blocks", progress=progress)

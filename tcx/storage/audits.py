@@ -4,20 +4,17 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from tcx.errors import StoreError
-from tcx.progress import counted, progress_bar
+from tcx.progress import Item, Result, counted, map_with_bar
 from tcx.storage import manifests, ownership
 from tcx.storage.guards import Guard
 from tcx.storage.locations import ROOT, DamageError, Location
 from tcx.storage.manifests import Manifest, expects_manifest
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 THREADS = 8
 
 
@@ -28,16 +25,9 @@ def in_threads(
     progress: bool | None = False,
 ) -> list[Result]:
     """For work that waits on a disk or a network, and only where this process can reach it."""
-    results = []
-    pool = ThreadPoolExecutor(THREADS)
-    try:
-        with progress_bar(description, total=len(items), unit="parts", progress=progress) as bar:
-            for result in pool.map(function, items):
-                results.append(result)
-                bar.update()
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return results
+    return map_with_bar(
+        function, items, description, threads=THREADS, unit="parts", progress=progress
+    )
 
 
 def damage_in(guard: Guard, keys: Collection[str], progress: bool | None) -> dict[str, str]:
